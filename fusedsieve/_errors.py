@@ -1,0 +1,28 @@
+"""The errors of this package, and the wording that they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class SolverError(RuntimeError):
+    """A solver failed, or stopped short of optimal; `status` says which."""
+
+    def __init__(self, message: str, status: str = "solver_error") -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class UnsuitableSolverError(ValueError):
+    """A solver cannot take this kind of problem, or is not installed."""
+
+
+class MemoryLimitError(ValueError):
+    """A request would need more memory than `settings` allows."""
+
+
+def unknown(what: str, given: object, valid: Iterable[str]) -> str:
+    """Say that a name is not known, and list the ones that are."""
+    names = list(valid)
+    close = get_close_matches(str(given), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"unknown {what} {given!r}; expected one of: {', '.join(names) or '(none)'}.{hint}"

@@ -1,0 +1,61 @@
+"""How kernels are compiled, and the accessor that lets one kernel serve several layouts."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import overload
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options.update(nogil=True, error_model="numpy")
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder is writable: compile in every process instead.
+        return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, cache on disk and release the GIL."""
+    return _compile(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a step of a hot loop into its caller. It may not allocate."""
+    # Without _nrt=False every array argument costs two atomic reference counts a call.
+    return _compile(function, forceinline=True, _nrt=False)
+
+
+def reduction(function: Function) -> Function:
+    """Compile a loop whose sums may be reordered, so that it uses vector instructions."""
+    return _compile(function, fastmath={"reassoc", "nsz"})
+
+
+def at(values: Any, index: Any) -> float:
+    """Read ``values[index]``, where a scalar stands for a constant array and None for ones."""
+    if values is None:
+        return 1.0
+    return float(values if isinstance(values, float) else values[index])
+
+
+@overload(at)
+def _compiled_at(values, index):  # type: ignore[no-untyped-def]
+    if isinstance(values, numba.types.NoneType):
+        return lambda values, index: 1.0
+    if isinstance(values, numba.types.Float):
+        return lambda values, index: values
+    # An unsigned index spares the test for a negative one.
+    return lambda values, index: values[numba.uint64(index)]
+
+
+def is_constant(values: Any) -> bool:
+    """Tell whether `values` is a scalar. Compiled code knows the answer before it runs."""
+    return isinstance(values, float)
+
+
+@overload(is_constant)
+def _compiled_is_constant(values):  # type: ignore[no-untyped-def]
+    answer = isinstance(values, numba.types.Float)
+    return lambda values: answer

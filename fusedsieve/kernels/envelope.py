@@ -1,0 +1,76 @@
+"""Functional pruning: the cost of the best segmentation as a function of its last level.
+
+That function is the lower envelope of one parabola for each place the last block may begin. A
+place that is nowhere lowest never will be again, so on noisy data about log n of them survive.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .compiling import inlined
+
+# From the previous piece's `end` to its own, the envelope is cost + weight·(level − mean)².
+PIECE = np.dtype(
+    [("end", "f8"), ("cost", "f8"), ("weight", "f8"), ("mean", "f8"), ("origin", "i8")]
+)
+Pieces = NDArray[Any]
+
+
+@inlined
+def _put(
+    pieces: Pieces, slot: int, end: float, cost: float, weight: float, mean: float, origin: int
+) -> int:
+    piece = pieces[np.uint64(slot)]
+    piece.end, piece.cost, piece.weight, piece.mean, piece.origin = end, cost, weight, mean, origin
+    return slot + 1
+
+
+@inlined
+def advance(
+    old: Pieces,
+    count: int,
+    new: Pieces,
+    opening: float,
+    origin: int,
+    mean: float,
+    weight: float,
+    cost: float,
+) -> tuple[int, float, int]:
+    """Let a block begin here at the price `opening`, then take in a run of data.
+
+    The run has the given weighted `mean`, total `weight` and `cost` about its mean. The new
+    envelope, of at most ``2·count + 1`` pieces, goes to `new`. Returns its size, its least value
+    and the origin of that value. Means and costs are updated as in Welford's method, since
+    running sums of squares would lose the noise beside a large jump.
+    """
+    size, best, best_origin = 0, np.inf, origin
+    left = covered = -np.inf
+    for index in range(count):
+        piece = old[np.uint64(index)]
+        low, high = left, piece.end
+        left = high
+        room = opening - piece.cost
+        furthest = max(piece.mean - low, high - piece.mean)
+        if not piece.weight * furthest * furthest < room:
+            if not room > 0:
+                continue
+            radius = np.sqrt(room / piece.weight)
+            low, high = max(low, piece.mean - radius), min(high, piece.mean + radius)
+            if low >= high:
+                continue
+        if low > covered:
+            size = _put(new, size, low, opening + cost, weight, mean, origin)
+        covered = high
+        pooled = piece.weight + weight
+        step = (mean - piece.mean) * (weight / pooled)
+        total = piece.cost + cost + piece.weight * step * (mean - piece.mean)
+        size = _put(new, size, high, total, pooled, piece.mean + step, piece.origin)
+        best_origin = piece.origin if total < best else best_origin
+        best = total if total < best else best
+    if covered < np.inf:
+        size = _put(new, size, np.inf, opening + cost, weight, mean, origin)
+    if opening + cost < best:
+        best, best_origin = opening + cost, origin
+    return size, best, best_origin

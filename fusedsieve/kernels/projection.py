@@ -1,0 +1,82 @@
+"""The inner steps of the convex sieve (1.3), on the blocks of a fusion fit."""
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .compiling import at, inlined, kernel, reduction
+
+
+@reduction
+def _shrunk_norm(
+    levels: Floats, sizes: Floats, lam1: float, sup_bound: float
+) -> tuple[float, float, int]:
+    """Return the ℓ1 norm at `lam1`, how fast it falls, and which linear piece this is."""
+    norm = free = 0.0
+    piece = 0
+    for block in range(levels.size):
+        shrunk = abs(levels[block]) - lam1
+        nonzero, clipped = shrunk > 0, shrunk > sup_bound
+        norm += sizes[block] * (sup_bound if clipped else shrunk if nonzero else 0.0)
+        free += sizes[block] if nonzero != clipped else 0.0
+        piece += nonzero + clipped
+    return norm, free, piece
+
+
+@kernel
+def l1_threshold(
+    levels: Floats, sizes: Floats, l1_bound: float, sup_bound: float, guess: float
+) -> float:
+    """Return a λ₁ ≥ 0 at which Σ size·min((|level| − λ₁)₊, sup_bound) is `l1_bound`, or 0.
+
+    The sum is piecewise linear in λ₁, so a Newton step that stays on its piece has found the root.
+    A bracket guards the steps; each costs O(blocks).
+    """
+    low, high = -1.0, np.inf  # Below 0 until 0 has been tried.
+    stepped_from = -1
+    while True:
+        norm, free, piece = _shrunk_norm(levels, sizes, guess, sup_bound)
+        if piece == stepped_from or norm == l1_bound or (guess == 0 and norm < l1_bound):
+            return guess
+        low, high = (guess, high) if norm > l1_bound else (low, guess)
+        guess, stepped_from = guess + (norm - l1_bound) / free, piece
+        if not max(low, 0.0) < guess < high:
+            if high == np.inf:
+                high = np.abs(levels).max()
+            guess, stepped_from = (0.0 if low < 0 else 0.5 * (low + high)), -1
+            if not low < guess < high:
+                return high
+
+
+@inlined
+def _final_level(level: float, lam1: float, sup_bound: float) -> float:
+    return float(np.copysign(min(max(abs(level) - lam1, 0.0), sup_bound), level))
+
+
+@reduction
+def variation_and_slope(
+    levels: Floats, sizes: Floats, lam1: float, sup_bound: float, pattern: Ints
+) -> tuple[float, float]:
+    """Return the TV of the thresholded, clipped levels, and its derivative in λ₂.
+
+    λ₁ moves with λ₂ to hold the ℓ1 norm fixed, unless it is 0. Both equations are linear while
+    `pattern` stays the same: 0 for a zero block, ±1 for a free one, ±2 for a clipped one.
+    """
+    variation = curvature = coupling = free = 0.0
+    padded = np.empty(levels.size + 2)
+    padded[0], padded[-1] = levels[0], levels[-1]
+    for block in range(levels.size):
+        padded[block + 1] = levels[block]
+    for block in range(levels.size):
+        before, level, after = at(padded, block), at(padded, block + 1), at(padded, block + 2)
+        variation += abs(
+            _final_level(level, lam1, sup_bound) - _final_level(before, lam1, sup_bound)
+        )
+        # Lemma 2.1: the level moves by drift / size as λ₂ grows.
+        drift = 1.0 * ((after > level) - (after < level) - (level > before) + (level < before))
+        sign, shrunk = (1.0 if level > 0 else -1.0), abs(level) - lam1
+        is_free = 1.0 * (((shrunk > 0) | (lam1 == 0)) & (shrunk < sup_bound))
+        curvature += is_free * drift * drift / sizes[block]
+        coupling += is_free * sign * drift
+        free += is_free * sizes[block]
+        pattern[block] = sign * (is_free + 2.0 * (shrunk >= sup_bound))
+    return variation, (coupling * coupling / free if lam1 > 0 and free > 0 else 0.0) - curvature

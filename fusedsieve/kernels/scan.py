@@ -1,0 +1,169 @@
+"""The fusion problem by a greedy scan: the fast route.
+
+The *pull* on edge i is the running sum of w·(μ − y) up to point i. A fit is optimal exactly when
+every pull lies in [−λ, λ], equals +λ where μ jumps up and −λ where it jumps down, and ends at 0.
+"""
+
+import numpy as np
+
+from .._types import EPS, Floats, Ints, Penalty, Weights
+from .compiling import at, inlined, is_constant, kernel
+
+# A scan step costs about a twelfth of what the taut string spends on a noisy point.
+STEPS_A_POINT = 12
+
+
+@inlined
+def limit(lam: Penalty, edge: int) -> float:
+    """Return the largest pull on an edge. An infinite one is made finite, so that it subtracts."""
+    return min(at(lam, edge), 1e200)
+
+
+@inlined
+def next_block(
+    y: Floats, w: Weights, lam: Penalty, start: int, stop: int, pull_in: float, pull_out: float
+) -> tuple[int, float, float, int]:
+    """Find the block that begins at `start`.
+
+    Invariant: [low, high] holds every level that keeps all pulls so far within their bounds. When
+    it empties, the block ends at the edge that set the side that was crossed. Sums are taken
+    about the block's first point, so an offset in the data costs no digits.
+
+    Returns the block's stop, its level less ``y[start]``, the direction of the jump after it
+    (0 at `stop`), and the last point looked at.
+    """
+    base = at(y, start)
+    low, high = -np.inf, np.inf
+    low_edge = high_edge = start
+    total = weight = 0.0
+    for i in range(start, stop - 1):
+        total += at(w, i) * (at(y, i) - base)
+        weight += at(w, i)
+        share = 1.0 / weight
+        floor = (total - (pull_in + limit(lam, i))) * share
+        ceiling = (total - (pull_in - limit(lam, i))) * share
+        # Conditional expressions compile without branches, which noise would mispredict.
+        low_edge = low_edge if low > floor else i
+        high_edge = high_edge if high < ceiling else i
+        low = low if low > floor else floor
+        high = high if high < ceiling else ceiling
+        if low > high:
+            rises = low_edge == i
+            edge = high_edge if rises else low_edge
+            return edge + 1, high if rises else low, 1.0 if rises else -1.0, i
+    last = stop - 1
+    total += at(w, last) * (at(y, last) - base)
+    level = (total + (pull_out - pull_in)) / (weight + at(w, last))
+    if level > high:
+        return high_edge + 1, high, 1.0, last
+    if level < low:
+        return low_edge + 1, low, -1.0, last
+    return stop, level, 0.0, last
+
+
+@inlined
+def append_block(
+    stops: Ints, levels: Floats, count: int, stop: int, base: float, offset: float
+) -> int:
+    """Add a block at ``base + offset``; one within rounding of the last block extends it."""
+    level = base + offset
+    if count > 0 and abs(level - at(levels, count - 1)) <= EPS * (abs(level) + 16 * abs(offset)):
+        stops[count - 1] = stop
+        return count
+    stops[np.uint64(count)] = stop
+    levels[np.uint64(count)] = level
+    return count + 1
+
+
+@inlined
+def follow_slope(
+    y: Floats, w: Weights, lam: float, start: int, stop: int, direction: float
+) -> tuple[int, int]:
+    """Find how far the fit equals the data on a monotone run entered by a jump in `direction`.
+
+    Lower a water line from the run's peak. Once the area above it passes 2λ, the peak's block lies
+    above the line, and every point of the run below it is a block of its own. Returns the first
+    point not known to be one, and the last point looked at.
+    """
+    left = start
+    while left + 2 < stop and direction * (at(y, left + 1) - at(y, left)) >= 0:
+        left += 1
+    right, area, weight = left, 0.0, at(w, left)
+    while left > start:
+        left -= 1
+        area += weight * direction * (at(y, left + 1) - at(y, left))
+        weight += at(w, left)
+        while right + 2 < stop and direction * (at(y, right + 1) - at(y, left)) >= 0:
+            right += 1
+            area += at(w, right) * direction * (at(y, right) - at(y, left))
+            weight += at(w, right)
+            if area > 2 * lam:
+                break
+        if area > 2 * lam:
+            return left + 1, right
+    return start, right
+
+
+@kernel
+def scan_blocks(
+    y: Floats,
+    w: Weights,
+    lam: Penalty,
+    start: int,
+    stop: int,
+    pull_in: float,
+    pull_out: float,
+    stops: Ints,
+    levels: Floats,
+) -> tuple[int, int, float]:
+    """Emit blocks until done, or until looking ahead has cost more than the taut string would.
+
+    Each finished point earns a fixed number of steps, so the cost is linear. Returns the number
+    of blocks, the first point not covered and the pull entering it.
+    """
+    count = 0
+    allowance = 64 + (stop - start) // 4
+    credit = allowance
+    while start < stop and credit > 0:
+        end, offset, direction, reach = next_block(y, w, lam, start, stop, pull_in, pull_out)
+        count = append_block(stops, levels, count, end, at(y, start), offset)
+        credit -= reach - start
+        # Smooth data: a long look ahead that yields one point would be repeated for the next.
+        if is_constant(lam) & (reach - start > 32) & (end == start + 1) & (pull_in * direction > 0):
+            foot, reach = follow_slope(y, w, limit(lam, 0), end, stop, direction)
+            credit -= reach - end
+            for point in range(end, foot):
+                count = append_block(stops, levels, count, point + 1, at(y, point), 0.0)
+            end = foot
+        credit = min(allowance, credit + STEPS_A_POINT * (end - start))
+        start = end
+        if start < stop:
+            pull_in = direction * limit(lam, end - 1)
+    return count, start, pull_in
+
+
+@kernel
+def find_anchor(y: Floats, w: Weights, lam: Penalty, start: int, steps: int) -> tuple[int, float]:
+    """Find a jump of the solution after `start` without solving what comes before.
+
+    Suppose the pull entering `start` is as high as it can be. The true pulls can only be lower,
+    so if the fit jumps *down* even so, the true solution does too, at the same edge; and likewise
+    the other way. Returns the point after that jump and its pull, or (0, 0) after `steps` steps.
+    """
+    guess = 1.0
+    while steps > 0:
+        horizon = min(start + steps + 2, y.size)
+        pull = guess * limit(lam, start - 1)
+        end, offset, direction, reach = next_block(y, w, lam, start, horizon, pull, 0.0)
+        if reach == horizon - 1:
+            break
+        if direction != guess:
+            pull = direction * limit(lam, end - 1)
+            _, after, _, reach = next_block(y, w, lam, end, horizon, pull, 0.0)
+            jump = direction * ((y[end] - y[start]) + (after - offset))
+            rounding = EPS * (4 * abs(y[end]) + 1e6 * (abs(offset) + abs(after)))
+            if reach < horizon - 1 and jump > rounding:  # A tie must not be cut in two.
+                return end, pull
+        steps -= reach - start
+        start, guess = end, -direction
+    return 0, 0.0

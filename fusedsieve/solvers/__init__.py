@@ -1,0 +1,1 @@
+"""Plain Python around the kernels: threads, progress, memory checks and outer loops."""

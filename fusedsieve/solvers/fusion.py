@@ -1,0 +1,55 @@
+"""The fusion family, cut at known jumps into stretches that are solved side by side."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from .._settings import in_threads
+from .._types import Floats, Ints, Penalty, Weights
+from ..kernels.fusion import SOFT, fit_stretch, stretch_blocks
+from ..kernels.scan import find_anchor
+
+STRETCH = 1 << 16  # Points a stretch, so that its work arrays stay in the cache.
+
+Stretch = tuple[int, int, float, float]  # start, stop, pull in, pull out
+
+
+def _stretches(y: Floats, w: Weights, lam: Penalty) -> list[Stretch]:
+    """Cut the signal at jumps of the solution. The cuts do not depend on the thread count."""
+    anchors = [(0, 0.0)]
+    position = spacing = STRETCH
+    while position + spacing // 2 < y.size:
+        anchor = find_anchor(y, w, lam, position, spacing // 8)
+        if anchor[0]:
+            anchors.append(anchor)
+        else:
+            spacing *= 2  # Blocks are long here: look less often, and further.
+        position = max(position, anchor[0]) + spacing
+    anchors.append((y.size, 0.0))
+    return [(start, stop, into, out) for (start, into), (stop, out) in pairwise(anchors)]
+
+
+def fuse(y: Floats, w: Weights, lam: Penalty, lam1: float = 0.0, rule: int = SOFT) -> Floats:
+    """Return the fusion fit, with each block's level thresholded by `rule` at `lam1`."""
+    out = np.empty(y.size)
+    if y.size <= STRETCH:
+        fit_stretch(y, w, lam, 0, y.size, 0.0, 0.0, lam1, rule, out)
+    else:
+        in_threads(lambda at: fit_stretch(y, w, lam, *at, lam1, rule, out), _stretches(y, w, lam))
+    return out
+
+
+def fusion_blocks(y: Floats, w: Weights, lam: Penalty) -> tuple[Ints, Floats]:
+    """Return the stops and levels of the fusion fit's blocks."""
+    if y.size <= STRETCH:
+        return stretch_blocks(y, w, lam, 0, y.size, 0.0, 0.0)
+    parts = in_threads(lambda at: stretch_blocks(y, w, lam, *at), _stretches(y, w, lam))
+    return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+
+def largest_penalty(y: Floats, w: Weights) -> float:
+    """Return λ_max, the smallest λ₂ at which the fusion fit is constant."""
+    residuals = y - y[0]
+    residuals -= np.average(residuals, weights=w)
+    pulls = np.cumsum(residuals if w is None else w * residuals)[:-1]
+    return float(np.abs(pulls).max(initial=0.0))
