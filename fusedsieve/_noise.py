@@ -1,0 +1,102 @@
+"""Estimating the noise from differences between neighbours, which the signal seldom touches."""
+
+import math
+
+import numpy as np
+
+from ._types import Floats, Ints, Weights
+
+MAD_TO_SIGMA = 1.482602218505602
+CUTOFF = 3.0  # Differences beyond this many standard deviations count as jumps.
+# The variance of a standard normal that is cut there.
+KEPT_VARIANCE = 1 - CUTOFF * math.sqrt(2 / math.pi) * math.exp(-(CUTOFF**2) / 2) / math.erf(
+    CUTOFF / math.sqrt(2)
+)
+POINTS_A_KNOT, MOST_BINS = 40, 512
+
+
+def _sizes(y: Floats, w: Weights, edges: Ints | None) -> tuple[Floats, Floats]:
+    """Return the differences, and their sizes in units where one point has variance σ²."""
+    left, right = (slice(-1), slice(1, None)) if edges is None else (edges[:, 0], edges[:, 1])
+    steps = y[right] - y[left]
+    return steps, np.abs(steps) / np.sqrt(2.0 if w is None else 1 / w[left] + 1 / w[right])
+
+
+def _rounding_step(steps: Floats, sizes: Floats) -> float:
+    """Return the size of one step of rounding if the data flicker by it, or else 0.
+
+    Rounded noise steps up and straight back down; a noise-free signal seldom does.
+    """
+    moved = steps != 0
+    if moved.all() or not moved.any():
+        return 0.0
+    smallest = moved & (np.abs(steps) < 1.5 * np.abs(steps[moved]).min())
+    flickers = np.count_nonzero(
+        smallest[1:] & smallest[:-1] & ((steps[1:] > 0) != (steps[:-1] > 0))
+    )
+    return float(np.median(sizes[smallest])) if flickers >= max(2, smallest.sum() / 20) else 0.0
+
+
+def estimate_sigma(y: Floats, w: Weights = None, edges: Ints | None = None) -> float:
+    """Return the root mean square of the differences that a median does not mark as jumps."""
+    steps, sizes = _sizes(y, w, edges)
+    if not sizes.any():
+        return 0.0
+    rounding = _rounding_step(steps, sizes)
+    sigma = MAD_TO_SIGMA * float(np.median(sizes))
+    for _ in range(2):
+        cutoff = max(CUTOFF * sigma, 1.5 * rounding)
+        if cutoff == 0:
+            return 0.0
+        kept = sizes[sizes <= cutoff] / cutoff
+        sigma = cutoff * math.sqrt(float(np.mean(kept * kept)) / KEPT_VARIANCE)
+    return max(sigma, rounding / math.sqrt(6))  # Rounding to a step q alone has variance q²/12.
+
+
+def _log_linear_variance(totals: Floats, counts: Floats, knots: int) -> tuple[Floats, float]:
+    """Fit a broken line to the log variance of bins by likelihood; return it and its deviance."""
+    places = np.linspace(0, knots - 1, totals.size)
+    basis = np.maximum(1 - np.abs(places[:, None] - np.arange(knots)), 0)
+    root = np.sqrt(counts)
+    smoother = basis @ np.linalg.pinv(basis * root[:, None]) * root
+    variances = totals / counts
+    fitted = smoother @ np.log(variances)
+    for _ in range(8):
+        fitted = fitted + smoother @ np.minimum(variances * np.exp(-fitted) - 1, 2)
+    return fitted, float(np.sum(counts * fitted + totals * np.exp(-fitted)))
+
+
+def local_sigma(y: Floats, w: Weights = None) -> Floats:
+    """Return a slowly varying σᵢ: log σ is a broken line whose number of knots BIC chooses.
+
+    On even noise that choice is one knot, a constant.
+    """
+    from scipy.ndimage import median_filter
+
+    overall = estimate_sigma(y, w)
+    if overall == 0 or y.size < 2 * POINTS_A_KNOT:
+        return np.full(y.size, overall)
+    sizes = _sizes(y, w, None)[1] / overall
+    pilot = MAD_TO_SIGMA * median_filter(sizes, size=POINTS_A_KNOT + 1, mode="reflect")
+    kept = sizes <= 4 * np.where(pilot > 0, pilot, 1.0)
+    bins = min(sizes.size // 10, MOST_BINS)
+    which = (np.arange(sizes.size) * bins // sizes.size)[kept]
+    counts = np.maximum(np.bincount(which, minlength=bins), 1.0)
+    totals = np.maximum(np.bincount(which, sizes[kept] ** 2, bins), 1e-4 * counts)
+    options = [k for k in (1, 2, 3, 5, 9, 17, 33, 65) if k * POINTS_A_KNOT <= y.size]
+    fits = [_log_linear_variance(totals, counts, knots) for knots in options]
+    # Neighbouring differences share a point, so they carry two thirds of the information.
+    scores = [
+        fit[1] / 1.5 + knots * math.log(y.size) for fit, knots in zip(fits, options, strict=True)
+    ]
+    centres = (np.arange(bins) + 0.5) * y.size / bins
+    return overall * np.exp(np.interp(np.arange(y.size), centres, fits[np.argmin(scores)][0]) / 2)
+
+
+def evening_weights(y: Floats, w: Weights) -> Weights:
+    """Multiply the weights by 1/σᵢ², scaled to a geometric mean of 1 so that λ keeps its units."""
+    sigma = local_sigma(y, w)
+    if np.ptp(sigma) <= 1e-9 * sigma[0]:
+        return w
+    factors = (np.exp(np.log(sigma).mean()) / sigma) ** 2
+    return np.asarray(factors if w is None else w * factors)

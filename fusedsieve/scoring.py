@@ -1,0 +1,182 @@
+"""Scoring an estimate against the truth. An estimate is a `Fit` or an array of fitted values."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ._arrays import as_floats, weighted_sum
+from ._data import read_data
+from ._fit import Fit
+from ._regions import read_blocks, region_means
+from ._types import Floats, Ints
+
+__all__ = [
+    "f1",
+    "hausdorff",
+    "loss",
+    "oracle",
+    "oracle_risk",
+    "same_partition",
+    "same_signs",
+    "same_support",
+]
+
+
+def _pair(estimate: Any, truth: Any, tidy: bool = True) -> tuple[Floats, Floats]:
+    """Return both as vectors; a numerical solver's fit is read with its tolerance."""
+    if isinstance(estimate, Fit):
+        estimate = (
+            estimate.blocks.value[estimate.labels] if tidy and estimate.tolerance else estimate.mu
+        )
+    found, true = as_floats(estimate, "estimate").ravel(), as_floats(truth, "truth").ravel()
+    if found.size != true.size:
+        raise ValueError(f"the estimate has {found.size} values and the truth has {true.size}")
+    return found, true
+
+
+def loss(estimate: Any, truth: Any) -> float:
+    """Return Σ(μ̂ᵢ − μᵢ)², whose mean over runs is the risk.
+
+    Examples
+    --------
+    >>> fs.scoring.loss([1, 1], [0, 3])
+    5.0
+    """
+    found, true = _pair(estimate, truth, tidy=False)
+    return float(np.sum((found - true) ** 2))
+
+
+def same_partition(estimate: Any, truth: Any) -> bool:
+    """Tell whether the two jump at exactly the same places.
+
+    Examples
+    --------
+    >>> fs.scoring.same_partition([1, 1, 0], [0, 0, 3])
+    True
+    """
+    found, true = _pair(estimate, truth)
+    return np.array_equal(np.diff(found) != 0, np.diff(true) != 0)
+
+
+def same_signs(estimate: Any, truth: Any) -> bool:
+    """Tell whether they jump at the same places and in the same directions: the event (2.8).
+
+    Examples
+    --------
+    >>> fs.scoring.same_signs([1, 1, 0], [0, 0, 3])
+    False
+    """
+    found, true = _pair(estimate, truth)
+    return np.array_equal(np.sign(np.diff(found)), np.sign(np.diff(true)))
+
+
+def same_support(estimate: Any, truth: Any) -> bool:
+    """Tell whether the same points are zero, positive and negative in both.
+
+    Examples
+    --------
+    >>> fs.scoring.same_support([0, 1, 2], [0, 3, 3])
+    True
+    """
+    found, true = _pair(estimate, truth)
+    return np.array_equal(np.sign(found), np.sign(true))
+
+
+def _places(jumps: Any) -> Ints:
+    places = np.asarray(jumps.jumps if isinstance(jumps, Fit) else list(jumps))
+    if places.ndim != 1 or not np.array_equal(places, np.round(places)):
+        raise ValueError("expected a Fit or the indices of jumps, not fitted values")
+    return np.unique(places.astype(np.int64))
+
+
+def hausdorff(found: Any, true: Any) -> float:
+    """Return the furthest that a jump of either set lies from the other set.
+
+    Each is a `Fit` or a list of indices. It is 0 if both are empty and infinite if only one is.
+
+    Examples
+    --------
+    >>> fs.scoring.hausdorff([10, 52, 70], [10, 50])
+    20.0
+    """
+
+    def furthest(points: Ints, others: Ints) -> float:
+        padded = np.r_[-np.inf, others, np.inf]
+        slot = np.searchsorted(padded, points)
+        return float(np.minimum(points - padded[slot - 1], padded[slot] - points).max(initial=0))
+
+    return max(furthest(_places(found), _places(true)), furthest(_places(true), _places(found)))
+
+
+def _matches(found: Ints, true: Ints, margin: float) -> int:
+    """Count the most pairs within `margin`, using each jump once."""
+    count = position = 0
+    for place in true:
+        position = max(position, int(np.searchsorted(found, place - margin)))
+        if position < found.size and found[position] <= place + margin:
+            count, position = count + 1, position + 1
+    return count
+
+
+def f1(found: Any, true: Any, margin: float = 5) -> float:
+    """Return 2·precision·recall/(precision + recall) for jumps found within `margin`.
+
+    As van den Burg and Williams define it: index 0 counts as a jump in every set, precision is
+    against the union of the annotators' sets, and recall is the mean over annotators.
+
+    Parameters
+    ----------
+    found : Fit or sequence of int
+    true : sequence of int, or one such sequence for each annotator
+    margin : float
+
+    Examples
+    --------
+    >>> fs.scoring.f1([10, 52, 70], [10, 50, 90])
+    0.75
+    """
+    items = list(true.values() if isinstance(true, Mapping) else getattr(true, "jumps", true))
+    annotators = items if items and isinstance(items[0], Iterable) else [items]
+    sets, guess = (
+        [np.union1d(_places(marks), [0]) for marks in annotators],
+        np.union1d(_places(found), [0]),
+    )
+    precision = _matches(guess, np.unique(np.concatenate(sets)), margin) / guess.size
+    recall = float(np.mean([_matches(guess, marks, margin) / marks.size for marks in sets]))
+    return 2 * precision * recall / (precision + recall)
+
+
+def _true_blocks(mu: Any, sigma: Any) -> tuple[Ints, Floats, Floats, Floats | None]:
+    """Return the labels, and each block's level and the variance of its mean."""
+    truth = read_data(mu).y
+    labels, levels = read_blocks(truth, None, 0.0)
+    if np.ndim(sigma) == 0:
+        return labels, levels, sigma**2 / np.bincount(labels), None
+    precision = 1 / as_floats(sigma, "sigma") ** 2
+    return labels, levels, 1 / np.bincount(labels, precision), precision
+
+
+def oracle(y: Any, mu: Any, sigma: Any) -> Floats:
+    """Return the oracle estimate of §2.3: the mean of each true block with |ν| > σ/√b, else 0.
+
+    Examples
+    --------
+    >>> fs.scoring.oracle([1, 0, 4, 5], [0, 0, 4, 4], sigma=1)
+    array([0. , 0. , 4.5, 4.5])
+    """
+    labels, levels, variances, precision = _true_blocks(mu, sigma)
+    means = region_means(_pair(y, mu)[0], precision, labels)[0]
+    return np.asarray(np.where(levels**2 > variances, means, 0.0)[labels])
+
+
+def oracle_risk(mu: Any, sigma: Any) -> float:
+    """Return the oracle's expected loss (2.12): Σ min(σ², b·ν²) over the true blocks.
+
+    Examples
+    --------
+    >>> fs.scoring.oracle_risk([0.5, 0.5, 4, 4], sigma=1)
+    1.5
+    """
+    labels, levels, variances, _ = _true_blocks(mu, sigma)
+    return weighted_sum(np.minimum(levels**2, variances), 1.0 * np.bincount(labels))
