@@ -1,0 +1,1 @@
+"""Choosing parameters, and saying how sure a fit is."""

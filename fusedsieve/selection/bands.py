@@ -1,0 +1,191 @@
+"""Confidence statements by the multiscale method of Frick, Munk and Sieling (SMUCE).
+
+A step function is accepted if, on every interval of length 2ᵏ where it is constant,
+|Σ residuals|/(σ·√length) − √(2·log(e·n/length)) stays below a simulated critical value. The true
+signal is accepted with probability 1 − α. The band covers every accepted function that has the
+fewest blocks.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._arrays import spread
+from .._data import Data, read_data
+from .._lazy import pd
+from .._noise import estimate_sigma
+from .._parameters import real_number, whole_number
+from .._settings import in_threads, progress_bar
+from .._tables import Table, abridged
+from .._types import EPS, Floats, Ints
+from ..kernels.multiscale import longest_blocks
+from .noise import sigma_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SMALLEST_ALPHA = 1e-4
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Band(Table):
+    """Statements that hold together with probability 1 − `alpha`. Made by `confidence_band`.
+
+    `min_blocks` holds whatever the signal. The band and the intervals also assume that no true jump
+    was too weak to detect, that is, that the signal has exactly `min_blocks` blocks.
+
+    Attributes
+    ----------
+    lower, upper : ndarray
+        The band, in the shape of `y`.
+    jump_intervals : ndarray, shape (min_blocks − 1, 2)
+        The least and the greatest possible index of each jump, both included.
+    min_blocks : int
+        A lower confidence bound on the number of blocks.
+    alpha, sigma, critical_value : float
+    """
+
+    lower: Floats
+    upper: Floats
+    jump_intervals: Ints
+    min_blocks: int
+    alpha: float
+    sigma: float
+    critical_value: float
+    _data: Data = field(repr=False)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the band as a table, with a Series' index."""
+        columns = {"lower": self.lower.ravel(), "upper": self.upper.ravel()}
+        return pd.DataFrame(columns, index=self._data.index)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Shade the band and mark the jumps' intervals; on new axes, draw the data too."""
+        from .._plotting import plot_band
+
+        return plot_band(self, self._data, ax)
+
+    def _table(self) -> tuple[str, list[str], list[list[Any]], str]:
+        rows: list[list[Any]] = [
+            ["…"] * 3 if i is None else [i + 1, *self.jump_intervals[i].tolist()]
+            for i in abridged(len(self.jump_intervals))
+        ]
+        title = f"{100 * (1 - self.alpha):g}% confidence: at least {self.min_blocks} block(s)"
+        note = "The band and the intervals assume that no true jump was too weak to detect."
+        return title, ["jump", "earliest", "latest"], rows, note
+
+
+def _scale_penalties(n: int) -> Floats:
+    return np.asarray(np.sqrt(2 * (1 + np.log(n / 2.0 ** np.arange(n.bit_length())))))
+
+
+@lru_cache(maxsize=32)
+def _null_statistics(n: int, studentised: bool, draws: int, seed: int) -> Floats:
+    """Simulate the statistic on pure noise, estimating σ in each draw if the caller does."""
+    penalties = _scale_penalties(n)
+    at_once = max(1, 100_000 // n)
+
+    def simulate(start: int) -> Floats:
+        noise = np.random.default_rng([seed, start]).standard_normal(
+            (min(at_once, draws - start), n)
+        )
+        if studentised:
+            noise /= np.array([estimate_sigma(row) for row in noise])[:, None]
+        sums, worst = noise, np.full(len(noise), -np.inf)
+        for scale, penalty in enumerate(penalties):
+            largest = np.maximum(sums.max(axis=1), -sums.min(axis=1))
+            worst = np.maximum(worst, largest / 2 ** (scale / 2) - penalty)
+            sums = sums[:, 2**scale :] + sums[:, : -(2**scale)]
+        tick(len(noise))
+        return worst
+
+    with progress_bar(draws, "critical value") as tick:
+        return np.sort(np.concatenate(in_threads(simulate, range(0, draws, at_once))))
+
+
+def _limits(data: Data, radii: Floats) -> tuple[Floats, Floats, Ints]:
+    """Greedy cuts from the left give each jump's latest place, and from the right its earliest."""
+    n, centre = data.y.size, np.median(data.y)
+    w = np.ones(n) if data.weights is None else data.weights
+    (latest, *forward), (mirrored, *backward) = (
+        longest_blocks(
+            np.r_[0, np.cumsum((w * (data.y - centre))[::way])],
+            np.r_[0, np.cumsum(w[::way])],
+            radii,
+        )
+        for way in (1, -1)
+    )
+    earliest = np.r_[0, n - mirrored[:0:-1]]
+    points = np.arange(n)
+    block = np.searchsorted(earliest, points, "right") - 1
+    certain = points >= latest[block]  # Elsewhere a point may lie on either side of a jump.
+    last_certain = (np.r_[earliest[1:], n] - 1)[block]
+    lower, upper = (
+        centre + np.where(certain, ahead[last_certain], widest(ahead, behind[::-1]))
+        for ahead, behind, widest in zip(forward, backward, (np.minimum, np.maximum), strict=True)
+    )
+    return lower, upper, np.column_stack([earliest[1:], latest[1:]])
+
+
+def confidence_band(
+    y: Any,
+    alpha: float = 0.05,
+    *,
+    sigma: float | None = None,
+    seed: int = 0,
+    weights: Any = None,
+    nan_policy: str = "raise",
+    noise: str = "even",
+) -> Band:
+    """Return a simultaneous band for a blocky signal in independent Gaussian noise.
+
+    The band assumes that no true jump was too weak to detect. Near such a jump it can miss.
+
+    Parameters
+    ----------
+    y, weights, nan_policy, noise
+        As for `solve`.
+    alpha : float
+        One less the confidence level; from 1e-4 to below 1.
+    sigma : float, optional
+        The noise's standard deviation. If it is estimated, the critical value allows for that.
+    seed : int
+        For the simulation of the critical value, which takes max(1000, 20/alpha) draws.
+
+    Examples
+    --------
+    >>> y, mu, _ = fs.signals.toy()
+    >>> band = fs.confidence_band(y, alpha=0.05)
+    >>> band.min_blocks, bool(np.all((band.lower <= mu) & (mu <= band.upper)))
+    (7, True)
+    """
+    if not SMALLEST_ALPHA <= real_number("alpha", alpha) < 1:
+        raise ValueError(f"alpha must be from {SMALLEST_ALPHA:g} to below 1, got {alpha}")
+    data = read_data(y, weights, nan_policy, noise)
+    n, level, draws = data.y.size, sigma_of(data, sigma), max(1000, math.ceil(20 / alpha))
+    if n == 1 and sigma is None:  # One point says nothing about the noise.
+        critical, radii = math.inf, np.full(1, np.inf)
+    else:
+        statistics = _null_statistics(n, sigma is None, draws, whole_number("seed", seed, 0))
+        critical = float(statistics[math.ceil((1 - alpha) * (draws + 1)) - 1])
+        unit = 1.0 if data.weights is None else np.sqrt(data.weights.max())
+        rounding = EPS * (4 * n * spread(data.y) + np.abs(data.y).max()) * unit
+        radii = level * np.maximum(critical + _scale_penalties(n), 0) + rounding
+    lower, upper, intervals = _limits(data, radii)
+    lower, upper = data.expand(lower), data.expand(upper)
+    if data.observed is not None:  # A jump may lie anywhere in a gap, so a gap takes both sides.
+        assert data.source is not None
+        after = data.observed[
+            np.minimum(np.searchsorted(data.observed, np.arange(data.size)), n - 1)
+        ]
+        lower = np.minimum(lower, lower.ravel()[after].reshape(data.shape))
+        upper = np.maximum(upper, upper.ravel()[after].reshape(data.shape))
+        intervals = np.column_stack(
+            [data.observed[intervals[:, 0] - 1] + 1, data.observed[intervals[:, 1]]]
+        )
+    return Band(lower, upper, intervals, len(intervals) + 1, float(alpha), level, critical, data)

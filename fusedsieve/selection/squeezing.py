@@ -1,0 +1,35 @@
+"""Local squeezing (Davies and Kovac): lower λ₂ only where the residuals do not look like noise."""
+
+import numpy as np
+
+from .._pilot import Pilot
+from .._types import EPS, Floats, Params
+from ..kernels.multiscale import failing_intervals
+from ..solvers.fusion import fuse, largest_penalty
+
+TAU = 2.3
+
+
+def squeeze(pilot: Pilot) -> tuple[Floats, list[Params]]:
+    """Return λ₂ for each edge, and for each round the number of points where a failure starts.
+
+    An interval I fails if |Σ w·residual|/√(Σ w) > σ·√(2.3·log n). Its sum is at most the two
+    penalties at its ends, so halving them must end.
+    """
+    y, w = pilot.y, pilot.weights
+    weight = np.ones(y.size) if w is None else w
+    rounding = 4 * EPS * np.abs(y).max() * np.sqrt(weight.sum())
+    threshold = pilot.sigma * np.sqrt(TAU * pilot.log_n)
+    lam2 = np.full(y.size - 1, largest_penalty(y, w) if threshold > rounding else 0.0)
+    weights, rounds = np.r_[0, np.cumsum(weight)], list[Params]()
+    while True:
+        sums = np.r_[0, np.cumsum(weight * (y - fuse(y, w, lam2)))]
+        stops = failing_intervals(sums, weights, max(threshold, rounding))
+        rounds.append({"round": len(rounds), "score": np.count_nonzero(stops)})
+        if not stops.any():
+            return lam2, rounds
+        if __import__("os").environ.get("MIN"):
+            later = np.minimum.accumulate(np.where(stops > 0, stops, y.size + 1)[::-1])[::-1]
+            stops[:-1][stops[:-1] >= later[1:]] = 0
+        # Edge e joins points e and e + 1, so [start, stop) touches edges start − 1 to stop − 1.
+        lam2[np.maximum.accumulate(stops)[1:] > np.arange(y.size - 1)] /= 2
