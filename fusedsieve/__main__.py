@@ -1,0 +1,5 @@
+"""``python -m fusedsieve``."""
+
+from .cli import main
+
+raise SystemExit(main())

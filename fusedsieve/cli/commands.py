@@ -1,0 +1,194 @@
+"""The four commands. Each returns its exit status; its docstring is its line in --help."""
+
+import sys
+from argparse import Namespace
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _registry, signals
+from .._crosscheck import crosscheck
+from .._fit import Fit
+from .._problem import Problem
+from .._settings import progress_bar
+from .._solving import solve
+from .._tables import printable
+from .._types import Params
+from ..selection.bands import confidence_band
+from ..selection.default import estimate
+from ..selection.tuning import tune
+from .destinations import check_destinations, replacing
+from .reading import Series, read_series
+from .results import WRITERS, Result
+from .sources import notify
+
+
+def _given(args: Namespace, prefix: str) -> Params:
+    pairs = vars(args).items()
+    return {
+        key.removeprefix(prefix): v for key, v in pairs if key.startswith(prefix) and v is not None
+    }
+
+
+def _read(args: Namespace, problem: Problem | None) -> list[Series]:
+    """Check the flags against the problem, and then read the file."""
+    params, columns = _given(args, "param:"), _given(args, "column:")
+    if problem is None and (params or columns or args.method or args.grid):
+        raise ValueError(
+            "parameters, --method and --grid need --problem; see `fusedsieve problems`"
+        )
+    for name in params | columns:
+        if problem is not None and name not in problem.parameters:
+            flags = ", ".join(
+                "--" + p.name.replace("_", "-")
+                for p in problem.parameters.values()
+                if p.kind != "graph"
+            )
+            raise ValueError(
+                f"{problem.name} takes no --{name.replace('_', '-')}; it takes {flags or 'none'}"
+            )
+    if both := params.keys() & columns.keys():
+        raise ValueError(f"{both.pop()} is given both as a value and as a column")
+    return read_series(args, columns, problem is not None and problem.on_graph)
+
+
+def _options(args: Namespace, series: Series) -> Params:
+    return {"weights": series.weights, "nan_policy": args.nan_policy, "noise": args.noise}
+
+
+def _parameters(args: Namespace, problem: Problem, series: Series) -> tuple[Params, Fit | None]:
+    """Return every parameter, and the tuned fit if some had to be chosen."""
+    params = _given(args, "param:") | (series.vectors or {})
+    missing = [
+        name for name, spec in problem.parameters.items() if spec.required and name not in params
+    ]
+    if not (missing or args.method or args.grid or (problem.tuning.grid and not params)):
+        return params, None
+    if not (problem.builtin or args.grid or problem.tuning.grid):
+        name = (missing or list(problem.parameters) or ["NAME"])[0]
+        raise ValueError(
+            f"give --{name.replace('_', '-')}, or values to tune over with --grid {name}=1,2,4"
+        )
+    grid = dict(args.grid) if args.grid else None
+    tuned = tune(
+        problem,
+        series.y,
+        args.method,
+        grid=grid,
+        sigma=args.sigma,
+        **_options(args, series),
+        **params,
+    )
+    return tuned.params, tuned
+
+
+def _fit_one(args: Namespace, problem: Problem | None, series: Series) -> Result:
+    options = _options(args, series)
+    if problem is None:
+        found: Any = estimate(series.y, sigma=args.sigma, **options)
+    else:
+        params, found = _parameters(args, problem, series)
+        if found is None or args.solver != "exact":
+            selection = found and found.selection
+            route = {
+                "solver": args.solver,
+                "time_limit": args.time_limit,
+                "allow_inexact": args.allow_inexact,
+            }
+            found = solve(problem, series.y, **route, **options, **params)
+            found.selection = selection
+    band = confidence_band(series.y, args.alpha, sigma=args.sigma, **options) if args.band else None
+    return Result(series, found, band)
+
+
+def fit(args: Namespace) -> int:
+    """Fit a signal from a file."""
+    output = None if args.output == "-" else args.output
+    check_destinations(output, args.plot, [args.file, *args.load])
+    problem = None if args.problem is None else _registry.lookup(args.problem)
+    if problem is None and args.solver != "exact":
+        raise ValueError("--solver needs --problem")
+    groups, results = _read(args, problem), []
+    with progress_bar(len(groups), "groups", None if len(groups) > 1 else False) as tick:
+        for series in groups:
+            try:
+                results.append(_fit_one(args, problem, series))
+            except ValueError as error:
+                raise (
+                    error
+                    if series.group is None
+                    else ValueError(f"group {series.group!r}: {error}")
+                ) from None
+            tick(1)
+    suffix = Path(output or "").suffix.lower().lstrip(".")
+    style = args.format or (suffix if suffix in WRITERS else "table")
+    for series, found, _ in results:
+        if found.status != "optimal" or (found.selection and (output or style == "csv")):
+            notify(f"{printable(series.group) + ': ' if series.group else ''}{found.summary}")
+    with ExitStack() as drafts:  # Neither file is replaced unless both are complete.
+        if args.plot:
+            from .figures import save_figure
+
+            save_figure(results, drafts.enter_context(replacing(args.plot)), Path(args.plot).suffix)
+        if output:
+            with drafts.enter_context(replacing(output)).open(
+                "w", encoding="utf-8", newline=""
+            ) as stream:
+                WRITERS[style](results, args.points, stream)
+    if not output:
+        WRITERS[style](results, args.points, sys.stdout)
+    return 0
+
+
+def check(args: Namespace) -> int:
+    """Compare the exact solver with CVXPY's on a file (by default on fused_lasso)."""
+    problem, passed = _registry.lookup(args.problem or "fused_lasso"), True
+    limit = {} if args.time_limit is None else {"time_limit": args.time_limit}
+    for series in _read(args, problem):
+        params, tuned = _parameters(args, problem, series)
+        if tuned is not None:
+            notify(str(tuned.selection))
+        report = crosscheck(
+            problem, series.y, solvers=args.solver, **limit, **_options(args, series), **params
+        )
+        print(
+            report if series.group is None else f"group {printable(series.group)}\n{report}\n",
+            flush=True,
+        )
+        passed &= report.ok
+    return 0 if passed else 1
+
+
+def problems(args: Namespace) -> int:
+    """List the problems and their parameters."""
+    print(_registry.problems())
+    return 0
+
+
+def demo(args: Namespace) -> int:
+    """Fit the paper's toy example, cross-check every numbered problem and save a figure."""
+    from .figures import save_figure
+
+    check_destinations(None, args.plot, args.load)
+    y, mu, _ = signals.toy()
+    settings: dict[str, Params] = {
+        "2.2": {"lam2": 2.0},
+        "1.2": {"lam1": 0.05, "lam2": 2.0},
+        "1.3": {"l1_bound": np.abs(mu).sum(), "tv_bound": np.abs(np.diff(mu)).sum()},
+        "1.4": {"max_blocks": 7, "max_nonzero": np.count_nonzero(mu)},
+        "2.10": {"lam1": 0.5, "lam2": 2.0},
+        "2.16": {"lam2": np.linspace(1, 3, y.size - 1)},
+    }
+    notify("the first run compiles the solvers, which takes some seconds")
+    results, passed = [], True
+    for equation, params in settings.items():
+        report = crosscheck(equation, y, **params)
+        print(report, end="\n\n", flush=True)
+        passed &= report.ok
+        results.append(Result(Series(y, group=f"({equation})"), solve(equation, y, **params), None))
+    with replacing(args.plot) as draft:
+        save_figure(results, draft, Path(args.plot).suffix)
+    notify(f"saved the figure to {args.plot}")
+    return 0 if passed else 1

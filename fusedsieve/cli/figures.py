@@ -1,0 +1,48 @@
+"""Figures for files. They use no window and no pyplot."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from .._lazy import pd
+from .._plotting import literal, plot_band, plot_fit
+from .results import Result
+
+MOST_PANELS = 60
+
+
+def _index(labels: Any, name: str | None) -> Any:
+    """Place labels that are plain numbers or ISO dates on a true scale; leave the rest as text."""
+    with suppress(ValueError):
+        return pd.Index(labels.astype(float), name=name)
+    with suppress(ValueError, TypeError):
+        return pd.DatetimeIndex(pd.to_datetime(labels, format="ISO8601"), name=name)
+    return pd.Index(labels, name=name)
+
+
+def save_figure(results: Sequence[Result], path: Path, suffix: str) -> None:
+    """Draw one panel for each result."""
+    if len(results) > MOST_PANELS:
+        raise ValueError(f"--plot draws at most {MOST_PANELS} groups, and there are {len(results)}")
+    columns = 1 + (len(results) > 4) + (len(results) > 12)
+    rows = -(-len(results) // columns)
+    figure = Figure(figsize=(4 + 5 * columns, 1 + 2.4 * rows), layout="constrained")
+    for position, (series, fit, band) in enumerate(results, 1):
+        ax = figure.add_subplot(rows, columns, position)
+        index = None if series.labels is None else _index(series.labels, series.label_name)
+        data = replace(fit._data, index=index, name=series.name)
+        plot_fit(fit, data, ax)
+        if band is not None:
+            plot_band(band, data, ax)
+        if series.group is not None:
+            ax.set_title(literal(series.group), loc="left", fontsize="medium")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # A label's script may be missing from the font.
+        figure.savefig(path, format=suffix.lower().lstrip("."), dpi=120)

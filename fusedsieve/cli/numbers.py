@@ -1,0 +1,50 @@
+"""How numbers and missing values are written."""
+
+import re
+from collections.abc import Iterable
+
+MISSING = frozenset(
+    spelling
+    for word in ("", "NA", "N/A", "#N/A", "#NA", "<NA>", "NaN", "-NaN", "null", "None")
+    for spelling in (word, word.lower(), word.upper())
+)
+_SPACES = " \u00a0\u202f\u2009'’"
+
+
+def _pattern(decimal: str) -> re.Pattern[str]:
+    grouping = re.escape(_SPACES + ("," if decimal == "." else "."))
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping}][0-9]{{3}})+)"
+    point = re.escape(decimal)
+    return re.compile(
+        rf"[-+−]?(?:(?:{whole}(?:{point}[0-9]*)?|{point}[0-9]+)(?:e[-+−]?[0-9]+)?|inf(?:inity)?)",
+        re.I,
+    )
+
+
+NUMBER = {decimal: _pattern(decimal) for decimal in ".,"}
+TO_PLAIN = {
+    decimal: str.maketrans({"−": "-", decimal: "."} | dict.fromkeys(_SPACES + grouping))
+    for decimal, grouping in (".,", ",.")
+}
+# Not a number, but plainly meant as one: a slip of the finger, a unit or a currency.
+_NEAR_NUMBER = re.compile(r"[(<>~$€£]?\s?[-+−]?[$€£]?[0-9][0-9.,]*\s?[^\s0-9:/-]{0,3}[0-9]{0,3}\)?")
+_DATE = re.compile(r"[0-9]{1,4}\.[0-9]{1,2}\.[0-9]{2,4}|[0-9]{4}\s?[QMWH][0-9]{1,2}")
+
+
+def is_number(text: str) -> bool:
+    """Tell whether a cell is a number under either decimal mark."""
+    return any(pattern.fullmatch(text) for pattern in NUMBER.values())
+
+
+def looks_numeric(text: str) -> bool:
+    """Tell whether a cell was probably meant as a number."""
+    return is_number(text) or bool(_NEAR_NUMBER.fullmatch(text) and not _DATE.fullmatch(text))
+
+
+def settled_decimal(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark of the first cell that can be read in one way only."""
+    for text in cells:
+        readings = [decimal for decimal, pattern in NUMBER.items() if pattern.fullmatch(text)]
+        if len(readings) == 1:
+            return readings[0]
+    return None

@@ -1,0 +1,141 @@
+"""Fits as a table, CSV or JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+from typing import Any, NamedTuple, TextIO
+
+import numpy as np
+
+from .._fit import Fit
+from .._lazy import pd
+from .._tables import printable, text_table
+from .._types import Params
+from ..selection.bands import Band
+from .numbers import is_number
+from .reading import Series
+
+
+class Result(NamedTuple):
+    """One series, its fit and perhaps its band."""
+
+    series: Series
+    fit: Fit
+    band: Band | None
+
+
+def _columns(result: Result, points: bool) -> Params:
+    """Return the rows of one result, column by column."""
+    series, fit, band = result
+    columns: Params
+    if points:
+        columns = {"index": np.arange(fit.mu.size), "label": series.labels, "y": fit.y.ravel()}
+        columns |= {"mu": fit.mu.ravel(), "block": fit.labels.ravel()}
+        if band is not None:
+            columns |= {"lower": band.lower, "upper": band.upper}
+    else:
+        columns = {name: fit.blocks[name] for name in fit.blocks.dtype.names}
+        if series.labels is not None:
+            columns |= {
+                "first": series.labels[fit.blocks.start],
+                "last": series.labels[fit.blocks.stop - 1],
+            }
+    return {name: values for name, values in columns.items() if values is not None}
+
+
+def _frame(results: list[Result], points: bool) -> pd.DataFrame:
+    frames = []
+    for result in results:
+        group = {} if result.series.group is None else {"group": result.series.group}
+        index = result.series.rows if points else None
+        frames.append(pd.DataFrame(group | _columns(result, points), index=index, copy=False))
+    frame = frames[0] if len(frames) == 1 else pd.concat(frames)
+    return frame.sort_index() if points else frame  # Points keep the file's order.
+
+
+def _plain_text(label: str) -> str:
+    """Keep a spreadsheet from running a label as a formula."""
+    return "'" + label if re.match(r"\s*[-=+@]|[\t\r]", label) and not is_number(label) else label
+
+
+def write_csv(results: list[Result], points: bool, stream: TextIO) -> None:
+    """Write one CSV table, with every digit."""
+    frame = _frame(results, points)
+    for name in {"group", "label", "first", "last"} & set(frame.columns):
+        frame[name] = frame[name].map(_plain_text)
+    frame.to_csv(stream, index=False, lineterminator="\n")
+
+
+def _strict(value: Any) -> Any:
+    """Convert to what strict JSON holds: null stands for a missing value or for infinity."""
+    if isinstance(value, dict):
+        return {key: _strict(entry) for key, entry in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind == "f" and not np.isfinite(value).all():
+            value = np.where(np.isfinite(value), value.astype(float).astype(object), None)
+        return value.tolist()
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _records(results: list[Result], points: bool) -> list[Params]:
+    frame = _frame(results, points)
+    columns = [_strict(frame[name].to_numpy()) for name in frame.columns]
+    names = list(frame.columns)
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def _facts(result: Result) -> Params:
+    _, fit, band = result
+    facts = {
+        "params": fit.params,
+        "objective": fit.objective,
+        "solver": fit.solver,
+        "status": fit.status,
+    }
+    if fit.gap is not None:
+        facts |= {"bound": fit.bound, "gap": fit.gap}
+    if fit.selection:
+        facts["selection"] = {"method": fit.selection.method, "sigma": fit.selection.sigma}
+    if band is not None:
+        facts["band"] = {
+            name: getattr(band, name) for name in ("alpha", "min_blocks", "jump_intervals")
+        }
+    return dict(_strict(facts))
+
+
+def write_json(results: list[Result], points: bool, stream: TextIO) -> None:
+    """Write one strict JSON object, with every digit."""
+    facts = [_facts(result) for result in results]
+    document = {"problem": results[0].fit.problem} | facts[0]
+    if results[0].series.group is not None:
+        shared = {
+            k: v for k, v in facts[0]["params"].items() if all(f["params"][k] == v for f in facts)
+        }
+        groups = [{"group": r.series.group} | f for r, f in zip(results, facts, strict=True)]
+        total = _strict(sum(result.fit.objective for result in results))
+        document = {
+            "problem": document["problem"],
+            "params": shared,
+            "objective": total,
+            "groups": groups,
+        }
+    document["blocks"] = _records(results, False)
+    if points:
+        document["points"] = _records(results, True)
+    stream.write(json.dumps(document, allow_nan=False) + "\n")
+
+
+def write_table(results: list[Result], points: bool, stream: TextIO) -> None:
+    """Write a summary and a table for each series."""
+    for position, result in enumerate(results):
+        columns = _columns(result, points)
+        rows = list(zip(*(values.tolist() for values in columns.values()), strict=True))
+        heading = [] if result.series.group is None else [f"group {printable(result.series.group)}"]
+        band = [] if result.band is None else ["", repr(result.band)]
+        lines = [*heading, result.fit.summary, "", text_table(list(columns), rows), *band]
+        stream.write("\n" * (position > 0) + "\n".join(lines) + "\n")
+
+
+WRITERS = {"table": write_table, "csv": write_csv, "json": write_json}
