@@ -15,7 +15,7 @@ PREFER_LINEAR = frozenset({"HIGHS", "SCIPY", "CBC", "GLPK_MI"})
 EXTRAS = {"SCIP": "scip", "ECOS": "ecos"}
 
 _OSQP = {"eps_abs": 1e-9, "eps_rel": 1e-9, "polishing": True}
-# The interval model's relaxation is nearly always integral, so these take 70% of the time for nothing.
+# The interval model's relaxation is nearly always integral, so these only cost time.
 _HIGHS_EXTRAS_OFF = {
     "presolve": "off",
     "mip_heuristic_run_feasibility_jump": False,

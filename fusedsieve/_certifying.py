@@ -53,16 +53,17 @@ class Certificate:
         )
 
 
-def gap_tolerance(task: Task, objective: float, relative: float) -> float:
+def gap_tolerance(task: Task, objective: float, relative: float, subtracts: bool = True) -> float:
     """Return a share of the objective, plus what rounding and an objective of 0 call for.
 
     The share is of the data's own variation where that is smaller, so an offset buys no slack.
+    A gap that `subtracts` two objectives also carries their rounding.
     """
     y, w = task.data.y, task.data.weights
     resolution = relative * spread(y) + 4 * EPS * float(np.abs(y).max())
     floor = weighted_sum(np.full(y.size, resolution**2), w)
     size = abs(objective) if np.isfinite(objective) else 0.0
-    return relative * min(size, task.variation()) + 16 * EPS * size + floor
+    return relative * min(size, task.variation()) + subtracts * 16 * EPS * size + floor
 
 
 def certify_task(task: Task, mu: Floats) -> Certificate:
@@ -70,7 +71,7 @@ def certify_task(task: Task, mu: Floats) -> Certificate:
     if "certificate" in task.problem.parts:
         gap = task.call("certificate", mu)
         if gap is not None:
-            tolerance = gap_tolerance(task, task.objective(mu), RELATIVE_GAP)
+            tolerance = gap_tolerance(task, task.objective(mu), RELATIVE_GAP, subtracts=False)
             return Certificate(float(gap), task.infeasibility(mu), tolerance, "duality gap")
 
     from ._solving import solve_task

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 PICKLE_FORMAT = 1
+BLOCK = np.dtype([("start", "i8"), ("stop", "i8"), ("value", "f8")])
+REGION = np.dtype([("label", "i8"), ("points", "i8"), ("value", "f8")])
 
 
 @dataclass(frozen=True, repr=False)
@@ -174,10 +176,10 @@ class Fit(Table):
         if self._data.edges is not None:
             values = self._partition[1]
             columns = [np.arange(values.size), np.bincount(self.labels.ravel()), values]
-            return np.rec.fromarrays(columns, names="label,points,value")
+            return np.rec.fromarrays(columns, dtype=REGION)
         starts, stops = np.r_[0, self.jumps], np.r_[self.jumps, self.mu.size]
         values = self._partition[1] if self.tolerance else self.mu.ravel()[starts]
-        return np.rec.fromarrays([starts, stops, values], names="start,stop,value")
+        return np.rec.fromarrays([starts, stops, values], dtype=BLOCK)
 
     @property
     def curve(self) -> pd.DataFrame | None:

@@ -67,16 +67,16 @@ def monte_carlo(
 ) -> pd.DataFrame:
     """Run estimators on fresh noise many times, and return one row a signal, estimator and run.
 
-    Run r draws from the seed ``[seed, r]``, so every estimator sees the same data and the table does
-    not depend on the backend or the number of workers.
+    Run r draws from the seed ``[seed, r]``, so every estimator sees the same data and the table
+    does not depend on the backend or the number of workers.
 
     Parameters
     ----------
     signal : callable, Signal or dict of them
-        A function that takes ``seed=`` and returns a `Signal`, such as `signals.toy`; or a `Signal`,
-        whose noise is drawn anew.
+        A function that takes ``seed=`` and returns a `Signal`, such as `signals.toy`; or a
+        `Signal`, whose noise is drawn anew.
     estimators : dict
-        From a name to a function of y that returns a `Fit` or an array, or to ``(problem, params)``.
+        From a name to ``(problem, params)``, or to a function of y that returns a `Fit` or array.
     runs, seed : int
     scores : dict, optional
         More columns, each a function of ``(estimate, signal)``.

@@ -77,7 +77,7 @@ class Pilot:
         )
 
     def jump_costs(self) -> list[float]:
-        """List jump costs: closely about `jump_cost`, and sparsely up to one that allows no jump."""
+        """List jump costs: closely about `jump_cost`, and sparsely up to one that bars jumps."""
         total = float(np.var(self.y)) * self.y.size * self._mean_weight
         near = self.jump_cost * 2.0 ** np.arange(3, -3.1, -0.5)
         far = (

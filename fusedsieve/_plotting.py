@@ -1,4 +1,4 @@
-"""Drawing results. This module is imported, and matplotlib with it, only when something is drawn."""
+"""Drawing results. This module, and matplotlib with it, loads only when something is drawn."""
 
 from __future__ import annotations
 

@@ -69,8 +69,8 @@ def combinations(fixed: Params, **axes: Iterable[Any]) -> list[Params]:
 class Problem:
     """An entry of the registry, made by `register`. Calling it calls the declaration.
 
-    The methods marked *decorator* attach a part. Every part takes the problem's parameters by name,
-    and `weights` (None when all are 1) if its signature has it.
+    Its methods are decorators that attach a part. Every part takes the problem's parameters by
+    name, and `weights` (None when all are 1) if its signature has it.
     """
 
     name: str
@@ -98,27 +98,27 @@ class Problem:
         return self.call("declaration", (mu, y), weights, defaults | given)
 
     def exact_solver(self, function: Function) -> Function:
-        """Decorator: ``function(y, …)`` returns the minimiser, as an array or a `Solution`."""
+        """Attach ``function(y, …)``, which returns the minimiser, as an array or a `Solution`."""
         return self._attach("exact", function)
 
     def objective(self, function: Function) -> Function:
-        """Decorator: ``function(mu, y, …)`` scores an answer. By default the declaration does."""
+        """Attach ``function(mu, y, …)``, which scores an answer in place of the declaration."""
         return self._attach("objective", function)
 
     def infeasibility(self, function: Function) -> Function:
-        """Decorator: ``function(mu, y, …)`` is the worst violation, relative to the data's scale."""
+        """Attach ``function(mu, y, …)``: the worst violation, relative to the data's scale."""
         return self._attach("infeasibility", function)
 
     def certificate(self, function: Function) -> Function:
-        """Decorator: ``function(mu, y, …)`` bounds the objective's excess over the least."""
+        """Attach ``function(mu, y, …)``, which bounds the objective's excess over the least."""
         return self._attach("certificate", function)
 
     def details(self, function: Function) -> Function:
-        """Decorator: ``function(y, …)`` returns entries of `Fit.details`, when they are asked for."""
+        """Attach ``function(y, …)``, which returns entries of `Fit.details` on demand."""
         return self._attach("details", function)
 
     def linear_declaration(self, function: Function) -> Function:
-        """Decorator: a second declaration, for solvers that take only linear programmes."""
+        """Attach a second declaration, for solvers that take only linear programmes."""
         return self._attach("linear", function)
 
     def _attach(self, part: str, function: Function) -> Function:

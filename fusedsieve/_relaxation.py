@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._errors import MemoryLimitError, SolverError, UnsuitableSolverError
+from ._fit import Fit
 from ._lazy import pd
 from ._solving import solve
 from ._types import Params
@@ -33,6 +34,19 @@ def _routes(signal: Signal, time_limit: float) -> dict[str, tuple[str, Params]]:
         "(1.3) true norms": ("1.3", tight),
         "(1.3) true norms, Clarabel": ("1.3", tight | {"solver": "CLARABEL"}),
         "(1.2) at its multipliers": ("1.2", solve("1.3", signal.y, **tight).details),
+    }
+
+
+def _measure(fit: Fit, signal: Signal) -> Params:
+    errors = (np.sign(signal.mu) * (fit.mu - signal.mu))[signal.mu != 0]
+    return {
+        "status": fit.status,
+        "rss": loss(fit, signal.y),
+        "bound": fit.bound,
+        "blocks": len(fit.blocks),
+        "nonzeros": np.count_nonzero(fit.blocks.value[fit.labels]),
+        "loss": loss(fit, signal.mu),
+        "bias": errors.mean() if errors.size else 0.0,
     }
 
 
@@ -69,18 +83,5 @@ def compare_relaxations(signals: Iterable[Signal], *, time_limit: float = 10.0) 
             except (MemoryLimitError, SolverError, UnsuitableSolverError) as error:
                 rows.append(row | {"status": getattr(error, "status", f"skipped: {error}")})
                 continue
-            row["seconds"] = perf_counter() - started
-            rows.append(
-                row
-                | {
-                    "status": fit.status,
-                    "rss": loss(fit, signal.y),
-                    "bound": fit.bound,
-                    "blocks": len(fit.blocks),
-                    "nonzeros": np.count_nonzero(fit.blocks.value[fit.labels]),
-                    "loss": loss(fit, signal.mu),
-                    "bias": np.sum(np.sign(signal.mu) * (fit.mu - signal.mu))
-                    / max(np.count_nonzero(signal.mu), 1),
-                }
-            )
+            rows.append(row | {"seconds": perf_counter() - started} | _measure(fit, signal))
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -179,4 +179,4 @@ def oracle_risk(mu: Any, sigma: Any) -> float:
     1.5
     """
     labels, levels, variances, _ = _true_blocks(mu, sigma)
-    return weighted_sum(np.minimum(levels**2, variances), 1.0 * np.bincount(labels))
+    return weighted_sum(np.minimum(levels**2, variances), np.bincount(labels).astype(float))

@@ -35,9 +35,11 @@ def slacks(
         for x in (mu, y)
     ]
     found, bounds = [], (l1_bound, tv_bound, sup_bound)
-    for bound, count, used, whole in zip(bounds, terms, *norms, strict=True):
+    widest = spread(y) * np.array([weighted_sum(np.ones(y.size), w), y.size, 1])
+    for bound, count, used, whole, most in zip(bounds, terms, *norms, widest, strict=True):
         amount = np.copysign(max(abs(bound - used) - count * rounding, 0.0), bound - used)
-        found.append(Slack(float(amount), bound + 0.01 * (whole + spread(y))))
+        scale = min(bound + 0.01 * (whole + spread(y)), most)  # An offset buys no slack.
+        found.append(Slack(float(amount), float(scale)))
     return found
 
 

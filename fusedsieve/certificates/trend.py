@@ -9,7 +9,7 @@ from .._arrays import weighted_sum
 from .._types import EPS, Floats, Weights
 from .penalised import ones_if_none
 
-KNOT_READINGS = (1e-5, 1e-3, 1e-7, 0.0)  # As shares of the largest difference.
+KNOT_READINGS = (1e-5, 1e-3, 1.0, 1e-7, 0.0)  # As shares of the largest difference.
 REPAIRS = 6
 
 

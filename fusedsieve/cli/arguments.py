@@ -123,7 +123,7 @@ def _add_problem(parser: argparse.ArgumentParser) -> None:
 def _add_parameters(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("parameters").add_argument
     specs = [spec for problem in problems().values() for spec in problem.parameters.values()]
-    flags = {}
+    flags: dict[str, tuple[str, Any, str, str]] = {}
     for spec in reversed(specs):  # The first problem with a name describes it.
         if spec.kind != "graph":
             flags[spec.name] = (f"param:{spec.name}", _value, "VALUE", spec.help)

@@ -158,8 +158,8 @@ def _find_header(rows: list[Row], width: int, wanted: set[str]) -> tuple[Row | N
         cells[c] not in MISSING and not looks_numeric(cells[c]) for c in numeric if c < len(cells)
     ):
         raise ValueError(
-            f"line {rows[first].line + 1} mixes numbers and text; pass --header {rows[first].line + 1} "
-            "if it is the header, or --header 0 if it is data"
+            f"line {rows[first].line + 1} mixes numbers and text; pass --header "
+            f"{rows[first].line + 1} if it is the header, or --header 0 if it is data"
         )
     return None, next(row.line for row in rows if len(row.cells) == width or row is rows[first])
 
@@ -227,13 +227,13 @@ def detect_layout(
                 row.cells[-1].isdigit() for row in sample if len(row.cells) == width
             ):
                 raise ValueError(
-                    f"the header has {len(names)} cells and the rows {width}; is a comma in a number "
-                    "splitting it? Quote the numbers, or name every column"
+                    f"the header has {len(names)} cells and the rows {width}; is a comma "
+                    "splitting a number? Quote the numbers, or name every column"
                 )
             names = ["", *names]  # R leaves its row names out of the header.
         if len(names) > width and delimiter == SPACE:
             raise ValueError(
-                f"the header has {len(names)} names for {width} columns; quote names that hold spaces"
+                f"the header has {len(names)} names for {width} columns; quote those with spaces"
             )
         width = max(width, len(names))
         names += [""] * (width - len(names))

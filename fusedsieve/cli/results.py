@@ -74,7 +74,7 @@ def _strict(value: Any) -> Any:
         return {key: _strict(entry) for key, entry in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         if value.dtype.kind == "f" and not np.isfinite(value).all():
-            value = np.where(np.isfinite(value), value.astype(float).astype(object), None)
+            return np.ma.masked_invalid(value).tolist()
         return value.tolist()
     return None if isinstance(value, float) and not math.isfinite(value) else value
 

@@ -84,9 +84,7 @@ def as_lines(raw: bytes, encoding: str | None) -> bytes:
                     f"byte {error.start} is not {chosen}; name the right --encoding"
                 ) from None
             text = raw.decode("cp1252", errors="backslashreplace")
-            notify(
-                "the file is not UTF-8, so it is read as Windows-1252; if labels look wrong, pass --encoding"
-            )
+            notify("not UTF-8, so read as Windows-1252; if labels look wrong, pass --encoding")
         raw = text.removeprefix("\ufeff").encode()
     if b"\0" in raw:
         raise ValueError("the file is not text, .npy or .xlsx: it holds zero bytes")

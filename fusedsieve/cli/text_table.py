@@ -118,7 +118,7 @@ class TextTable:
             )
             if too_long or (lacks and any(c < len(cells) and cells[c] for c in numeric)):
                 raise ValueError(
-                    f"line {place(line)} has {len(cells)} cells where the others have {self.width}; "
+                    f"line {place(line)} has {len(cells)} cells where others have {self.width}; "
                     "correct it, or set --delimiter"
                 )
 
@@ -173,13 +173,12 @@ class TextTable:
             self._ragged = True  # The surplus cells are all empty.
             frame = self._read(self._as_text, mark)
         last = frame[self.width - 1]
-        if self._ragged or (
-            self.width > 1 and (last.isna().any() or (last.dtype == object and (last == "").any()))
-        ):
-            if (
-                self._body.count(self.layout.delimiter.encode()) != len(frame) * (self.width - 1)
-                or b'"' in self._body
-            ):
+        padded = self.width > 1 and (
+            last.isna().any() or (last.dtype == object and (last == "").any())
+        )
+        if self._ragged or padded:  # pandas pads a short row without a word.
+            separators = self._body.count(self.layout.delimiter.encode())
+            if separators != len(frame) * (self.width - 1) or b'"' in self._body:
                 self._check_widths(self._rows, numeric, self._line_in_file)
         self._quick_mark = mark
         return frame

@@ -58,7 +58,7 @@ def substitute_back(
     v: Floats,
     slope: Floats,
 ) -> None:
-    """Carry the right-hand side to the first point, leaving it in `slope` and a part of v in `v`."""
+    """Carry the right-hand side back into `slope`, leaving a part of v in `v`."""
     top = len(shape) - 1
     for i in range(r.size - 1, -1, -1):
         if i < give.size:

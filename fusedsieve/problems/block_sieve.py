@@ -68,7 +68,7 @@ def _objective(mu: Floats, y: Floats, weights: Weights, **budgets: int) -> float
 @problem.infeasibility
 def _excess(mu: Floats, y: Floats, weights: Weights, max_blocks: int, max_nonzero: int) -> float:
     blocks, nonzeros = 1 + np.count_nonzero(np.diff(mu)), np.count_nonzero(mu)
-    return float(max(0, blocks - max_blocks, nonzeros - max_nonzero))
+    return max(0, int(blocks) - max_blocks, int(nonzeros) - max_nonzero)
 
 
 @problem.exact_solver

@@ -70,7 +70,8 @@ class Path:
         return plot_path(lams, np.array(values), ax)
 
     def __repr__(self) -> str:
-        return f"<Path of {self._data.size:,} points: {self.knots.size:,} knots, lam_max={self.lam_max:.7g}>"
+        knots = f"{self.knots.size:,} knots, lam_max={self.lam_max:.7g}"
+        return f"<Path of {self._data.size:,} points: {knots}>"
 
 
 def path(y: Any, *, weights: Any = None, nan_policy: str = "raise", noise: str = "even") -> Path:

@@ -28,8 +28,5 @@ def squeeze(pilot: Pilot) -> tuple[Floats, list[Params]]:
         rounds.append({"round": len(rounds), "score": np.count_nonzero(stops)})
         if not stops.any():
             return lam2, rounds
-        if __import__("os").environ.get("MIN"):
-            later = np.minimum.accumulate(np.where(stops > 0, stops, y.size + 1)[::-1])[::-1]
-            stops[:-1][stops[:-1] >= later[1:]] = 0
         # Edge e joins points e and e + 1, so [start, stop) touches edges start − 1 to stop − 1.
         lam2[np.maximum.accumulate(stops)[1:] > np.arange(y.size - 1)] /= 2

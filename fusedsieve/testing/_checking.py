@@ -116,9 +116,10 @@ def _convention_slip(evidence: list[tuple[Case, Failure]], rtol: float) -> str |
     for chosen in [names] * bool(names) + [[name] for name in names if len(names) > 1]:
         for text, (factor, power) in slips.items():
             if explains(chosen, factor, power):
+                scaled = ", ".join(f"{name} {text}" for name in chosen)
                 return (
-                    f"The answer is right for {', '.join(f'{name} {text}' for name in chosen)}: likely "
-                    f"another convention. Ours is {first.problem.formula or 'the declaration'}."
+                    f"The answer is right for {scaled}: likely another convention. "
+                    f"Ours is {first.problem.formula or 'the declaration'}."
                 )
     return None
 
