@@ -40,7 +40,6 @@ ACCURACY: dict[str, list[Params]] = {
     ],
     "SCS": [{"eps_abs": tolerance, "eps_rel": tolerance} for tolerance in (1e-9, 1e-7)],
     "HIGHS": [{"mip_rel_gap": 0.0, "mip_abs_gap": 1e-10} | _HIGHS_EXTRAS_OFF],
-    "SCIP": [{"numerics/feastol": 1e-8}],
     "SCIPY": [{"scipy_options": {"method": "highs", "mip_rel_gap": 0.0}}],
 }
 TIME_LIMIT = {
@@ -82,22 +81,18 @@ def default_solver(problem: cp.Problem) -> str:
     return "HIGHS" if problem.is_lp() else installed_solver("SCIP")
 
 
-def _outcome(problem: cp.Problem, solver: str, raw: Any) -> Outcome:
+def _outcome(problem: cp.Problem, solver: str, raw: Any, inverse: Any) -> Outcome:
     """Read the status and bound from the solver itself: CVXPY blurs a limit with inaccuracy."""
-    status, has_values, gap = (
-        str(problem.status),
-        problem.status in cp.settings.SOLUTION_PRESENT,
-        None,
-    )
+    status, bound = str(problem.status), None
+    has_values = status in cp.settings.SOLUTION_PRESENT
     if solver == "HIGHS" and problem.is_mixed_integer():
         info = raw["info"]
         has_values &= info.primal_solution_status == 2
         status = "time_limit" if raw["model_status"] == "kTimeLimit" else status
-        gap = info.objective_function_value - info.mip_dual_bound
+        bound = info.mip_dual_bound + float(inverse["offset"])
     elif solver == "SCIP":
         status = "time_limit" if raw["scip_status"] == "timelimit" else status
-        gap = raw["model"].getPrimalbound() - raw["model"].getDualbound()
-    bound = problem.solution.opt_val - gap if has_values and gap is not None else None
+        bound = raw["model"].getDualbound() + float(inverse["offset"])
     return Outcome(status, has_values, bound)
 
 
@@ -128,7 +123,7 @@ def run_solver(
             try:
                 raw = chain.solve_via_data(problem, dict(data), False, False, chosen)
                 problem.unpack_results(raw, chain, inverse)
-                outcome = _outcome(problem, solver, raw)
+                outcome = _outcome(problem, solver, raw, inverse[-1])
             except cp.SolverError:
                 outcome = Outcome("solver_error", False)
             except (TypeError, KeyError, ValueError) as error:

@@ -1,27 +1,22 @@
-"""Working out a text table's delimiter, header and first row from its opening lines."""
+"""Working out a text table's header and first row from its opening lines."""
 
-import csv
 import re
-from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple
 
+from .delimiters import (
+    NAMED,
+    SPACE,
+    Row,
+    choose_delimiter,
+    content_rows,
+    is_comment,
+    split_rows,
+    usual_width,
+)
 from .numbers import MISSING, is_number, looks_numeric
 from .sources import notify
 
 SAMPLE_LINES = 400
-SPACE, NONE = " ", "\x1f"  # Runs of blanks; and a character that no table holds, for one column.
-NAMED = {"tab": "\t", "\\t": "\t", "space": SPACE}
-SPREADSHEET_ERROR = re.compile(
-    r"#(N/?A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|#+\s*($|[,;\t]))", re.I
-)
-
-
-class Row(NamedTuple):
-    """The cells of a row, and its first line, counted from 0."""
-
-    line: int
-    cells: list[str]
 
 
 @dataclass(frozen=True)
@@ -42,80 +37,6 @@ class Layout:
     def is_numeric(self, column: int) -> bool:
         """Tell whether a column could be the signal."""
         return any(map(looks_numeric, self.cells(column)))
-
-
-def split_rows(lines: list[str], delimiter: str) -> list[Row]:
-    """Split lines into cells. A quoted cell may span lines."""
-    if delimiter == SPACE:
-        lines = [line.strip().replace("\t", " ") for line in lines]
-    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
-    rows, line = [], 0
-    try:
-        for cells in reader:
-            rows.append(Row(line, [cell.strip() for cell in cells]))
-            line = reader.line_num
-    except csv.Error:
-        raise ValueError(
-            f"a cell from line {line + 1} on is far too long; is a quote left open?"
-        ) from None
-    return rows
-
-
-def is_comment(line: str) -> bool:
-    """Tell a comment from a spreadsheet's #N/A."""
-    line = line.lstrip()
-    return line.startswith("#") and (
-        not SPREADSHEET_ERROR.match(line) or set(line.strip()) == {"#"}
-    )
-
-
-def _content(lines: list[str], delimiter: str) -> list[Row]:
-    rows = split_rows(["" if is_comment(line) else line for line in lines], delimiter)
-    return [row for row in rows if any(row.cells)]
-
-
-def _usual_width(rows: list[Row]) -> int:
-    widths = Counter(len(row.cells) for row in rows if any(map(is_number, row.cells)))
-    return max(widths, key=lambda width: (widths[width], width), default=0)
-
-
-def _choose_delimiter(lines: list[str], decimal: str | None, picks_column: bool) -> str:
-    def numbers_under(delimiter: str) -> int:
-        rows = _content(lines, delimiter)
-        return sum(is_number(c) for row in rows for c in row.cells) if _usual_width(rows) > 1 else 0
-
-    whole = [row.cells[0] for row in _content(lines, NONE)]
-    first = next((i for i, text in enumerate(whole) if is_number(text)), len(whole))
-    body = [text for text in whole[first:] if text not in MISSING]
-    header = whole[first - 1] if 0 < first < len(whole) else None
-    best = max("\t;,|", key=numbers_under)
-    one_column = (
-        bool(body)
-        and sum(map(is_number, body)) > 0.8 * len(body)
-        and not any(map(looks_numeric, whole[:first]))
-    )
-    if best == "," and numbers_under(best) and one_column and not (header and "," in header):
-        if decimal == "," or (not picks_column and (decimal or header)):
-            return NONE
-        if not picks_column:
-            example = next(text for text in body if "," in text)
-            raise ValueError(
-                f"{example!r} could be one number or two columns; pass --decimal , for a decimal "
-                "comma, --decimal . for a thousands mark, or --column to choose a column"
-            )
-    spaced = _content(lines, SPACE)
-    if numbers_under(best):
-        # "1 2,5" is two numbers with a decimal comma, not the cells "1 2" and "5".
-        rest = spaced[len(spaced) // 2 :]
-        all_numbers = all(len(row.cells) > 1 and all(map(is_number, row.cells)) for row in rest)
-        named = _content(lines, ",")[0].cells
-        if not (
-            best == "," and all_numbers and not (len(named) > 1 and not any(map(is_number, named)))
-        ):
-            return best
-    if one_column and not numbers_under(best) and header and len(header.split()) == 1:
-        return NONE  # Spaces group the thousands.
-    return SPACE if _usual_width(spaced) > 1 else NONE
 
 
 def _is_data(row: Row, width: int, numeric: list[int], body: list[Row]) -> bool:
@@ -190,14 +111,14 @@ def detect_layout(
     delimiter = (
         NAMED.get(delimiter, delimiter)
         if delimiter
-        else _choose_delimiter(visible, decimal, picks_column)
+        else choose_delimiter(visible, decimal, picks_column)
     )
     if len(delimiter.encode()) != 1 or delimiter in '"\n':
         raise ValueError(
             f"--delimiter must be one plain character, 'tab' or 'space'; got {delimiter!r}"
         )
-    rows = _content(visible, delimiter)
-    if not (width := _usual_width(rows)):
+    rows = content_rows(visible, delimiter)
+    if not (width := usual_width(rows)):
         raise ValueError(
             "found no numbers"
             + (f" in the first {len(lines)} lines" if rows else ": the file is empty")
@@ -207,6 +128,10 @@ def detect_layout(
             rows, width, {c.strip().casefold() for c in columns if not c.isdigit()}
         )
         names = found.cells if found else _commented_header(lines[:start], delimiter, width)
+        while found is None and width == 1 and start and lines[start - 1] == '""':
+            start -= 1  # An empty cell, as opposed to a blank line.
+        if names is None and width == 1 and start and not lines[start - 1].strip():
+            notify(f"the data begin on line {start + 1}; blank lines above are not read as missing")
         if titles := [row.line + 1 for row in rows if row.line < (found.line if found else start)]:
             role = f"; line {found.line + 1} is the header" if found else ""
             notify(

@@ -1,6 +1,7 @@
 """How numbers and missing values are written."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 MISSING = frozenset(
@@ -26,8 +27,14 @@ TO_PLAIN = {
     decimal: str.maketrans({"−": "-", decimal: "."} | dict.fromkeys(_SPACES + grouping))
     for decimal, grouping in (".,", ",.")
 }
-# Not a number, but plainly meant as one: a slip of the finger, a unit or a currency.
-_NEAR_NUMBER = re.compile(r"[(<>~$€£]?\s?[-+−]?[$€£]?[0-9][0-9.,]*\s?[^\s0-9:/-]{0,3}[0-9]{0,3}\)?")
+# Not a number, but plainly meant as one: a slip of the finger, a unit, a currency or a remark.
+_NEAR_NUMBER = re.compile(
+    r"[(<>~$€£]?\s?[-+−]?[$€£]?[0-9][0-9.,]*\s?[^\s0-9:/-]{0,3}[0-9]{0,3}[-)]?"
+    r"|[a-z.]+ [-+−]?[0-9]+[.,][0-9]+"
+)
+SPREADSHEET_ERROR = re.compile(
+    r"#(N/?A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|#+\s*($|[,;\t]))", re.I
+)
 _DATE = re.compile(r"[0-9]{1,4}\.[0-9]{1,2}\.[0-9]{2,4}|[0-9]{4}\s?[QMWH][0-9]{1,2}")
 
 
@@ -38,7 +45,10 @@ def is_number(text: str) -> bool:
 
 def looks_numeric(text: str) -> bool:
     """Tell whether a cell was probably meant as a number."""
-    return is_number(text) or bool(_NEAR_NUMBER.fullmatch(text) and not _DATE.fullmatch(text))
+    text = unicodedata.normalize("NFKC", text)
+    if is_number(text) or (SPREADSHEET_ERROR.fullmatch(text) and text not in MISSING):
+        return True
+    return bool(_NEAR_NUMBER.fullmatch(text) and not _DATE.fullmatch(text))
 
 
 def settled_decimal(cells: Iterable[str]) -> str | None:

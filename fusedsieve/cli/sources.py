@@ -128,6 +128,14 @@ def workbook_as_csv(raw: bytes, sheet: str | None, limit: float) -> bytes:
         for name, rows in sheets.items()
         if any(c is not None for row in rows for c in row)
     }
+    with_numbers = {
+        name: rows
+        for name, rows in filled.items()
+        if any(isinstance(c, int | float) for row in rows for c in row)
+    }
+    if len(filled) > 1 and len(with_numbers) == 1:
+        filled = with_numbers
+        notify(f"read sheet {next(iter(filled))!r}, the only one with numbers (--sheet sets this)")
     if len(filled) > 1:
         raise ValueError(
             f"the workbook has several sheets ({', '.join(filled)}); choose one with --sheet"

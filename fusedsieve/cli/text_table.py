@@ -12,7 +12,8 @@ import numpy as np
 
 from .._lazy import pd
 from .._types import Floats
-from .layout import SAMPLE_LINES, SPACE, Layout, Row, detect_layout, is_comment, split_rows
+from .delimiters import SPACE, Row, is_comment, split_rows
+from .layout import SAMPLE_LINES, Layout, detect_layout
 from .numbers import MISSING, NUMBER, TO_PLAIN, settled_decimal
 from .sources import notify
 
@@ -87,6 +88,8 @@ class TextTable:
         while end and body[end - 1] in filler:
             end -= 1
         body = body[: body.find(b"\n", end) + 1 or len(body)]
+        if re.search(rb"(?i)\n\W*(grand total|total|sum)\b.*\n?$", body[-400:]):
+            notify("the last row looks like a total, and is fitted as data; remove it if it is one")
         lines = body.count(b"\n") if self._dropped else 0
         if among_rows := sum(line - i < lines for i, line in enumerate(self._dropped)):
             notify(f"skipped {among_rows} comment or blank line(s) among the rows")

@@ -2,19 +2,26 @@
 
 import numpy as np
 
-from .._types import EPS, Floats, Ints
+from .._types import Floats, Ints
 from .compiling import inlined, kernel
 
 
 @inlined
 def _meeting(
-    means: Floats, sizes: Floats, signs: Floats, left: int, right: int, after: int, now: float
+    means: Floats,
+    sizes: Floats,
+    signs: Floats,
+    left: int,
+    right: int,
+    after: int,
+    now: float,
+    tie: float,
 ) -> float:
     """Return when two neighbouring blocks meet; by Lemma 2.1 each moves at a constant speed."""
     sign = signs[right]
     speed = (1 - sign * signs[left]) / sizes[left] + (1 - sign * signs[after]) / sizes[right]
     distance = sign * (means[right] - means[left])
-    if distance - now * speed <= 2 * EPS * (abs(means[left]) + abs(means[right])):
+    if distance - now * speed <= tie:
         return now
     return float(distance / speed)
 
@@ -41,6 +48,7 @@ def merge_times(
     start: int,
     low: float,
     high: float,
+    tie: float,
     fuse_at: Floats,
 ) -> None:
     """Time the merges that turn the blocks at λ₂ = `low` into those at `high`.
@@ -48,7 +56,8 @@ def merge_times(
     ``signs[j]`` is the direction of the jump into block j, and `stops` ends the groups of blocks
     that are one at `high`. Groups do not interact before then, so each is merged alone, earliest
     meeting first, in O(k log k) for k blocks. ``fuse_at[j]`` receives the time of the edge into j.
-    Each group's first entry of `means` and `sizes` ends up describing the whole group.
+    Each group's first entry of `means` and `sizes` ends up describing the whole group. Levels
+    within `tie` of each other count as having met.
     """
     largest = max(stops[0] - start, np.diff(stops).max() if stops.size > 1 else 0)
     times, winners = np.empty(2 * largest), np.empty(2 * largest, np.int64)
@@ -62,6 +71,7 @@ def merge_times(
             stop - start,
             low,
             high,
+            tie,
             fuse_at,
             times,
             winners,
@@ -80,6 +90,7 @@ def _merge_group(
     count: int,
     now: float,
     high: float,
+    tie: float,
     fuse_at: Floats,
     times: Floats,
     winners: Ints,
@@ -89,7 +100,9 @@ def _merge_group(
     edges = count - 1  # Leaf e of the tree is the edge into the group's block e + 1.
     for e in range(edges):
         left = start + e
-        times[edges + e] = min(high, _meeting(means, sizes, signs, left, left + 1, left + 2, now))
+        times[edges + e] = min(
+            high, _meeting(means, sizes, signs, left, left + 1, left + 2, now, tie)
+        )
         winners[edges + e] = e
         before[e + 1], after[e + 1] = e, e + 2
     for node in range(edges - 1, 0, -1):
@@ -107,5 +120,5 @@ def _merge_group(
         for block in (kept, following):
             if 0 < block < count:
                 left, right, beyond = start + before[block], start + block, start + after[block]
-                time = min(high, _meeting(means, sizes, signs, left, right, beyond, now))
+                time = min(high, _meeting(means, sizes, signs, left, right, beyond, now, tie))
                 _set_time(times, winners, edges, block - 1, time)

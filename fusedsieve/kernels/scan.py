@@ -63,13 +63,23 @@ def next_block(
 
 @inlined
 def append_block(
-    stops: Ints, levels: Floats, count: int, stop: int, base: float, offset: float
+    stops: Ints, levels: Floats, count: int, stop: int, base: float, offset: float, shove: float
 ) -> int:
-    """Add a block at ``base + offset``; one within rounding of the last block extends it."""
+    """Add a block at ``base + offset``; one within rounding of the last block extends it.
+
+    `shove` is the pull between the two over one point's weight. Spread over the shorter block, it
+    is the size of the terms that cancel in a tie.
+    """
     level = base + offset
-    if count > 0 and abs(level - at(levels, count - 1)) <= EPS * (abs(level) + 16 * abs(offset)):
-        stops[count - 1] = stop
-        return count
+    if count > 0:
+        beyond = abs(level - at(levels, count - 1)) - EPS * (abs(level) + 16 * abs(offset))
+        if beyond <= 16 * EPS * abs(shove):
+            shorter = stop - stops[count - 1]
+            if count > 1:
+                shorter = min(shorter, stops[count - 1] - stops[count - 2])
+            if beyond * np.sqrt(shorter) <= 16 * EPS * abs(shove):
+                stops[count - 1] = stop
+                return count
     stops[np.uint64(count)] = stop
     levels[np.uint64(count)] = level
     return count + 1
@@ -126,14 +136,16 @@ def scan_blocks(
     credit = allowance
     while start < stop and credit > 0:
         end, offset, direction, reach = next_block(y, w, lam, start, stop, pull_in, pull_out)
-        count = append_block(stops, levels, count, end, at(y, start), offset)
+        count = append_block(
+            stops, levels, count, end, at(y, start), offset, pull_in / at(w, start)
+        )
         credit -= reach - start
         # Smooth data: a long look ahead that yields one point would be repeated for the next.
         if is_constant(lam) & (reach - start > 32) & (end == start + 1) & (pull_in * direction > 0):
             foot, reach = follow_slope(y, w, limit(lam, 0), end, stop, direction)
             credit -= reach - end
             for point in range(end, foot):
-                count = append_block(stops, levels, count, point + 1, at(y, point), 0.0)
+                count = append_block(stops, levels, count, point + 1, at(y, point), 0.0, 0.0)
             end = foot
         credit = min(allowance, credit + STEPS_A_POINT * (end - start))
         start = end
@@ -161,7 +173,9 @@ def find_anchor(y: Floats, w: Weights, lam: Penalty, start: int, steps: int) -> 
             pull = direction * limit(lam, end - 1)
             _, after, _, reach = next_block(y, w, lam, end, horizon, pull, 0.0)
             jump = direction * ((y[end] - y[start]) + (after - offset))
-            rounding = EPS * (4 * abs(y[end]) + 1e6 * (abs(offset) + abs(after)))
+            rounding = EPS * (
+                4 * abs(y[end]) + 1e6 * (abs(offset) + abs(after)) + 64 * abs(pull) / at(w, end)
+            )
             if reach < horizon - 1 and jump > rounding:  # A tie must not be cut in two.
                 return end, pull
         steps -= reach - start

@@ -26,20 +26,19 @@ def _settle(
     w: Weights,
     start: int,
     stop: int,
-    pull: float,
+    pull_in: float,
+    pull_out: float,
     stops: Ints,
     levels: Floats,
     count: int,
 ) -> int:
     """Emit a block, taking its level from the data so that no rounding is carried along."""
-    base = at(y, start)
-    if stop == start + 1:
-        return append_block(stops, levels, count, stop, base, pull / at(w, start))
-    total = weight = 0.0
-    for i in range(start, stop):
+    base, total, weight = at(y, start), 0.0, at(w, start)
+    for i in range(start + 1, stop):
         total += at(w, i) * (at(y, i) - base)
         weight += at(w, i)
-    return append_block(stops, levels, count, stop, base, (total + pull) / weight)
+    offset = (total + (pull_out - pull_in)) / weight
+    return append_block(stops, levels, count, stop, base, offset, pull_in / at(w, start))
 
 
 @inlined
@@ -83,7 +82,7 @@ def _advance(
             if not crosses or first.last == point:
                 break
             joint = -side * limit(lam, first.last)
-            count = _settle(y, w, start, first.last + 1, joint - pull_in, stops, levels, count)
+            count = _settle(y, w, start, first.last + 1, pull_in, joint, stops, levels, count)
             start, pull_in = first.last + 1, joint
             weight -= first.weight
             total -= first.total + first.weight * shift
@@ -151,7 +150,7 @@ def _pull_taut(
             levels,
             count,
         )
-    return _settle(y, w, start, stop, pull_out - pull_in, stops, levels, count)
+    return _settle(y, w, start, stop, pull_in, pull_out, stops, levels, count)
 
 
 @kernel

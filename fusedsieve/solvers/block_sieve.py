@@ -84,7 +84,7 @@ class _Search:
 
     def _rounding(self) -> float:
         size = self.best_cost + self.priced[0].price * self.max_nonzero
-        return float(4 * EPS * np.sqrt(self.n) * size)
+        return EPS * (16 + self.n / 4) * size  # The tables are sums of n terms.
 
     def _to_beat(self) -> float:
         return self.best_cost - self._rounding()
@@ -101,7 +101,8 @@ class _Search:
         cost = self.data.cost(found)
         self._offer(found, cost)
         if found.nonzeros > self.max_nonzero:  # On tied data no price finds a feasible optimum.
-            cut = _cut_short(found, self.max_nonzero)
+            fit = found.fit(self.data.y, self.data.w, self.data.zero)
+            cut = _cut_short(fit, self.data.zero, self.max_nonzero)
             self._offer(cut, self.data.cost(cut))
         bound = cost + price * (found.nonzeros - self.max_nonzero)
         result = _Priced(price, found, cost, bound, table[:, ::-1])
@@ -110,7 +111,8 @@ class _Search:
 
     def _find_prices(self) -> None:
         """Maximise the bound, which is concave in the price, by intersecting its tangents."""
-        over, under = (self._solve_at(0.0).cost, self.n), (self.best_cost, 0)
+        under = (self.best_cost, 0)  # Cost and nonzeros, on either side of the budget.
+        over = (self._solve_at(0.0).cost, self.n)
         for _ in range(PRICES_TRIED):
             if self.priced[0].bound >= self._to_beat():
                 return
@@ -191,13 +193,11 @@ class _Search:
         return states[order[:width]], float(states["bound"][order[width:]].min())
 
 
-def _cut_short(segmentation: Segmentation, max_nonzero: int) -> Segmentation:
+def _cut_short(fit: Floats, zero: float, max_nonzero: int) -> Segmentation:
     """Zero everything after the budget runs out."""
-    stops, is_zero = segmentation
-    used = np.cumsum(np.where(is_zero, 0, segmentation.lengths))
-    last = int(np.searchsorted(used, max_nonzero))
-    cut = stops[last] - (used[last] - max_nonzero)
-    return Segmentation(np.r_[stops[:last], cut, stops[-1]], np.r_[is_zero[: last + 1], True])
+    levels = np.where(np.cumsum(fit != zero) <= max_nonzero, fit, zero)
+    stops = np.r_[np.flatnonzero(np.diff(levels)) + 1, fit.size]
+    return Segmentation(stops, levels[stops - 1] == zero)
 
 
 def _trace(layers: list[Records], state: Records) -> Segmentation:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from .._settings import in_threads
-from .._types import Floats, Ints, Weights
+from .._types import EPS, Floats, Ints, Weights
 from ..kernels.blocks import block_means
 from ..kernels.path import merge_times
 from .fusion import fusion_blocks
@@ -17,7 +17,7 @@ GROUPS_A_TASK = 4096
 def _merge_task(
     blocks: tuple[Floats, Floats, Floats],
     stops: Ints,
-    span: tuple[float, float],
+    span: tuple[float, float, float],
     times: Floats,
     first: int,
 ) -> None:
@@ -36,6 +36,7 @@ def fusion_times(y: Floats, w: Weights) -> Floats:
     means, sizes = block_means(y, w, np.r_[starts[1:], y.size])
     signs = np.r_[0.0, np.sign(np.diff(means)), 0.0]
     means -= np.median(means[:: 1 + means.size // 100])
+    tie = 8 * EPS * float(np.abs(means).max())
     low, growth = 0.0, GROWTH
     while means.size > 1:
         stride = 1 + means.size // 1000
@@ -44,7 +45,7 @@ def fusion_times(y: Floats, w: Weights) -> Floats:
         stops, _ = fusion_blocks(means, sizes, high)
         growth = GROWTH if 2 * stops.size < means.size else min(growth**2, 1e6)  # Smooth data.
         times = np.empty(means.size)
-        task = partial(_merge_task, (means, sizes, signs), stops, (low, high), times)
+        task = partial(_merge_task, (means, sizes, signs), stops, (low, high, tie), times)
         in_threads(task, range(0, stops.size, GROUPS_A_TASK))
         fuse_at[starts] = times  # Edges that survive are overwritten in a later round.
         kept = np.r_[0, stops[:-1]]

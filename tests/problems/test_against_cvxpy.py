@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import BUILTINS, CONVEX, CONVEX_SOLVERS, blocky, typical
+
+import fusedsieve as fs
+from fusedsieve.testing import cases
+
+
+@pytest.mark.parametrize("name", CONVEX)
+def test_exact_solver_agrees_with_clarabel_on_every_kind_of_input(name):
+    fixed = {"threshold": "soft"} if "threshold" in fs.problems()[name].parameters else {}
+    for case in cases(name, skip=["offsets", "layouts"], weights=True, **fixed):
+        if "huge" not in case.name:
+            report = fs.crosscheck(name, case.y, solvers=["CLARABEL"], **case.params)
+            assert report.ok, f"{case}\n{report}"
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("name", CONVEX[:5])
+def test_solvers_agree_on_the_toy_example_at_any_scale(name, scale):
+    y = scale * fs.signals.toy().y
+    params = typical(name, y, 0.2 * scale) | ({"tv_bound": 10 * scale} if "sieve" in name else {})
+    report = fs.crosscheck(name, y, solvers=CONVEX_SOLVERS, **params)
+    assert [row.status for row in report.rows[1:]] == ["agrees"] * len(CONVEX_SOLVERS), report
+
+
+@pytest.mark.parametrize("name", BUILTINS)
+def test_certificates_accept_the_optimum_and_reject_a_perturbation(name):
+    for seed in range(2):
+        for case in cases(name, seed=seed, weights=True):
+            fit = fs.solve(name, case.y, **case.params)
+            assert fit.certificate.ok, (case, fit.certificate)
+            if case.group != "offsets" or not fs.problems()[name].discrete:
+                wrong = fit.mu.copy()
+                wrong.flat[seed % wrong.size] += 0.01 * (np.ptp(case.values) or 1)
+                assert not fs.certify(name, case.y, wrong, **case.params).ok, case
+
+
+@pytest.mark.parametrize("name", CONVEX)
+def test_gap_bounds_the_excess_objective_and_the_distance(name):
+    y, rng = blocky(), np.random.default_rng(0)
+    params = typical(name, y)
+    best = fs.solve(name, y, **params)
+    model = fs.model(name, y, **params)
+    for size in (1e-4, 1e-2, 0.5):
+        noise = 0 if name == "convex_sieve" else size * rng.standard_normal(y.size)
+        model.mu.value = candidate = (1 - size) * best.mu + noise
+        gap = fs.certify(name, y, candidate, **params).gap
+        assert gap >= model.problem.objective.value - best.objective - 1e-7
+        assert gap >= np.sum((candidate - best.mu) ** 2) - 1e-7
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "fusion",
+        "fused_lasso",
+        "convex_sieve",
+        "weighted_fusion",
+        "trend_filter",
+        "graph_fused_lasso",
+    ],
+)
+def test_routes_are_independent(name, monkeypatch):
+    y = blocky()
+    params = typical(name, y)
+    exact = fs.solve(name, y, **params).mu
+    monkeypatch.setitem(fs.problems()[name].parts, "exact", (None, True))
+    fit = fs.solve(name, y, solver="CLARABEL", **params)
+    assert_allclose(fit.mu, exact, atol=1e-5)
+    assert fit.certificate.ok
+    assert fit.certificate.method == "duality gap"
+
+
+def test_infeasible_candidates_are_rejected_even_with_a_lower_objective():
+    y = blocky()
+    for name, params in [
+        ("convex_sieve", {"tv_bound": 3}),
+        ("convex_sieve", {"l1_bound": 3}),
+        ("convex_sieve", {"sup_bound": 1}),
+        ("block_sieve", {"max_blocks": 3}),
+        ("block_sieve", {"max_blocks": 40, "max_nonzero": 39}),
+        ("weighted_fusion", {"lam2": np.r_[np.inf, np.zeros(38)]}),
+    ]:
+        verdict = fs.certify(name, y, y, **params)
+        assert verdict.infeasibility > 1e-3
+        assert not verdict.ok

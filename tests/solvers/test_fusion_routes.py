@@ -1,0 +1,80 @@
+"""Every fast path of the fusion family against the plain taut string and the certificate."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from support import varied
+
+import fusedsieve as fs
+from fusedsieve.kernels.scan import find_anchor
+from fusedsieve.kernels.taut_string import taut_string_blocks
+from fusedsieve.solvers import fusion
+
+
+def taut_string(y, w, lam):
+    stops, levels = np.empty(y.size, np.int64), np.empty(y.size)
+    count = taut_string_blocks(y, w, lam, 0, y.size, 0.0, 0.0, stops, levels, 0)
+    return np.repeat(levels[:count], np.diff(stops[:count], prepend=0))
+
+
+def draw(seed):
+    rng = np.random.default_rng(seed)
+    n, lam = int(rng.choice([1, 2, 9, 300, 3000])), float(rng.choice([0, 0.1, 0.5, 1, 7, 200]))
+    w = rng.integers(1, 4, n) * 1.0 if seed % 3 == 0 else None
+    if seed % 4 == 0:
+        lam = rng.choice([0, lam, 2 * lam, np.inf], n - 1, p=[0.002, 0.6, 0.378, 0.02])
+    return varied(rng, n), w, lam
+
+
+@pytest.mark.parametrize("first_seed", range(0, 400, 100))
+def test_scan_stretches_and_threads_equal_the_taut_string(first_seed, monkeypatch):
+    for seed in range(first_seed, first_seed + 100):
+        y, w, lam = draw(seed)
+        plain = taut_string(y, w, lam)
+        assert fs.certify("2.16", y, plain, lam2=lam, weights=w).gap < 1e-12, seed
+        for stretch in (1 << 16, 128):
+            monkeypatch.setattr(fusion, "STRETCH", stretch)
+            with fs.settings(threads=2):
+                fast = fusion.fuse(y, w, lam)
+            assert_allclose(fast, plain, rtol=0, atol=1e-12, err_msg=str(seed))
+            assert_array_equal(np.diff(fast) != 0, np.abs(np.diff(plain)) > 1e-13, str(seed))
+
+
+def test_anchors_are_jumps_of_the_solution():
+    found = 0
+    for seed in range(200):
+        y, w, lam = draw(seed)
+        if y.size >= 300:
+            point, pull = find_anchor(y, w, lam, y.size // 3, 5000)
+            if point:
+                mu, found = taut_string(y, w, lam), found + 1
+                assert mu[point] != mu[point - 1]
+                assert np.sum(((mu - y) * (1 if w is None else w))[:point]) == pytest.approx(
+                    pull, abs=1e-8
+                )
+    assert found > 40
+
+
+@pytest.mark.parametrize("kind", ["noise", "sine", "ramp", "walk"])
+@pytest.mark.parametrize("lam2", [1.0, 1000.0])
+def test_long_signals_stay_accurate_on_an_offset(kind, lam2):
+    n, rng = 300_000, np.random.default_rng(0)
+    t, noise = np.linspace(0, 1, n), rng.standard_normal(n)
+    y = {"noise": noise, "sine": np.sin(20 * t), "ramp": 100 * t, "walk": noise.cumsum()}[kind]
+    y = (y + 1e9) - 1e9
+    fit = fs.fusion(y, lam2)
+    assert fit.certificate.gap < 1e-9
+    assert_allclose(fs.fusion(y + 1e9, lam2).mu - 1e9, fit.mu, rtol=0, atol=1e-6)
+    assert_allclose(fs.weighted_fusion(y + 1e9, lam2).mu - 1e9, fit.mu, rtol=0, atol=1e-6)
+    assert_allclose(fs.fusion(y + 1e9, 1e18).mu - 1e9, y.mean(), rtol=0, atol=1e-6)
+    with fs.settings(threads=1):
+        assert_array_equal(fs.fusion(y, lam2).mu, fit.mu)
+
+
+def test_adaptive_step_and_sieve_across_stretches():
+    y = fs.signals.sparse_blocks(200_000, 41).y
+    assert fs.fused_adaptive_lasso(y, 2, 3).certificate.gap < 1e-9
+    mu = fs.fused_lasso(y, 0.2, 3).mu
+    sieve = fs.convex_sieve(y, np.abs(mu).sum(), np.abs(np.diff(mu)).sum())
+    assert_allclose(sieve.mu, mu, atol=1e-10)
+    assert sieve.certificate.ok

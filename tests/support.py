@@ -1,0 +1,81 @@
+"""Inputs and slow, obvious references that several test files share."""
+
+import itertools
+
+import cvxpy as cp
+import numpy as np
+
+import fusedsieve as fs
+
+BUILTINS = list(fs.problems())
+CONVEX = [name for name in BUILTINS if not fs.problems()[name].discrete]
+CONVEX_SOLVERS = [name for name in ("CLARABEL", "OSQP", "ECOS") if name in cp.installed_solvers()]
+
+
+def typical(name, y, scale=1.0):
+    """Return parameters that give a fit with some blocks, for data with noise of size `scale`."""
+    n = np.size(y)
+    return {
+        "fusion": {"lam2": 2 * scale},
+        "fused_lasso": {"lam1": 0.3 * scale, "lam2": 2 * scale},
+        "convex_sieve": {"l1_bound": 0.8 * n * scale, "tv_bound": 6 * scale},
+        "block_sieve": {"max_blocks": 4, "max_nonzero": (n + 1) // 2},
+        "fused_adaptive_lasso": {"lam1": scale, "lam2": 2 * scale},
+        "weighted_fusion": {"lam2": scale * np.linspace(1, 3, max(n - 1, 0))},
+        "potts": {"jump_cost": 6 * scale**2, "nonzero_cost": 0.2 * scale**2},
+        "adaptive_potts": {"lam1": scale, "jump_cost": 6 * scale**2},
+        "trend_filter": {"lam2": 2 * scale},
+        "graph_fused_lasso": {"lam1": 0.3 * scale, "lam2": 2 * scale},
+        "graph_adaptive_lasso": {"lam1": scale, "lam2": 2 * scale},
+    }[name]
+
+
+def blocky(seed=0, n=40):
+    return fs.signals.sparse_blocks(n, 5, seed=seed).y
+
+
+def varied(rng, n):
+    """Draw a signal of one of several kinds, some full of ties."""
+    t = np.linspace(0, 1, n)
+    return [
+        rng.standard_normal(n),
+        rng.integers(-2, 3, n).astype(float),
+        rng.standard_normal(n).cumsum(),
+        np.repeat(rng.integers(0, 4, n), 5)[:n] * 0.1,
+        np.sin(rng.uniform(1, 30) * t),
+        np.round(5 * np.sin(9 * t), 1),
+    ][rng.integers(6)]
+
+
+def every_fit(y, w):
+    """Return RSS, blocks and nonzeros for every partition and every choice of zero blocks."""
+    found = []
+    for cuts in itertools.product([False, True], repeat=y.size - 1):
+        parts = np.split(np.arange(y.size), np.flatnonzero(cuts) + 1)
+        choices = [
+            [
+                (w[p] @ y[p] ** 2, 0),
+                (w[p] @ (y[p] - np.average(y[p], weights=w[p])) ** 2, p.size),
+            ]
+            for p in parts
+        ]
+        for picks in itertools.product(*choices):
+            found.append((sum(p[0] for p in picks), len(parts), sum(p[1] for p in picks)))
+    return np.array(found).T
+
+
+def unpruned_sieve(y, max_blocks, max_nonzero):
+    """Return the optimum of (1.4) by the plain programme over (blocks, stop, nonzeros)."""
+    n, most = y.size, max_nonzero
+    table = np.full((n + 1, most + 1), np.inf)
+    table[0] = 0
+    for _ in range(max_blocks):
+        new = table.copy()
+        for start, stop in itertools.combinations(range(n + 1), 2):
+            part, length = y[start:stop], stop - start
+            new[stop] = np.minimum(new[stop], table[start] + part @ part)
+            if length <= most:
+                through = table[start, : most + 1 - length] + part.var() * length
+                new[stop, length:] = np.minimum(new[stop, length:], through)
+        table = new
+    return table[n, most]
