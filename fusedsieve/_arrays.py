@@ -12,6 +12,19 @@ from .kernels.blocks import copy_in_range
 
 LARGEST = 1e100  # Sums of squares must not overflow.
 CHUNK = 1 << 20
+HUGE_PAGE = 1 << 21
+
+
+def allocate(size: int) -> Floats:
+    """Return an empty vector; a long one is aligned so that huge pages can hold all of it.
+
+    Faulting in its ragged ends as small pages would cost a third of a fusion solve.
+    """
+    if size < HUGE_PAGE // 4:
+        return np.empty(size)
+    padded = np.empty(size + HUGE_PAGE // 4)
+    start = -padded.ctypes.data % HUGE_PAGE // 8
+    return padded[start : start + size]
 
 
 def is_pandas(values: object, kind: str) -> bool:
@@ -62,7 +75,7 @@ def as_floats(values: Any, name: str) -> Floats:
 def checked_copy(array: Floats, low: float, high: float) -> tuple[Floats, Bools | None]:
     """Return a flat copy, and a mask of its values outside [low, high] if there are any."""
     source = array.ravel()
-    copy = np.empty(source.size)
+    copy = allocate(source.size)
     if source.size <= CHUNK:
         inside = copy_in_range(source, copy, low, high)
     else:

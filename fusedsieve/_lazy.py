@@ -11,7 +11,7 @@ class _LazyModule:
         self._name = name
 
     def __getattr__(self, attribute: str) -> Any:
-        if attribute.startswith("_"):  # Probes by pickle and doctest must not trigger the import.
+        if attribute.startswith("_") and attribute != "__version__":  # Probes must not import.
             raise AttributeError(attribute)
         return getattr(import_module(self._name), attribute)
 

@@ -23,8 +23,6 @@ def cell(value: Any) -> str:
     """Write one value briefly."""
     if value is None:
         return ""
-    if type(value) is int:
-        return str(value)
     if isinstance(value, float):
         return f"{value:.{DIGITS}g}"
     if isinstance(value, np.ndarray) or hasattr(value, "tocoo"):
@@ -41,9 +39,11 @@ def text_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     """Align columns, numbers to the right."""
     columns = []
     for name, *values in zip(header, *rows, strict=True):
-        texts = [cell(name), *map(cell, values)]
+        kinds = set(map(type, values))
+        write: Any = str if kinds == {int} else f"%.{DIGITS}g".__mod__ if kinds == {float} else cell
+        texts = [cell(name), *map(write, values)]
         width = max(map(len, texts))
-        numeric = any(issubclass(kind, Real) for kind in set(map(type, values)))
+        numeric = any(issubclass(kind, Real) for kind in kinds)
         columns.append([text.rjust(width) if numeric else text.ljust(width) for text in texts])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 

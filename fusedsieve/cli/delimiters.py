@@ -2,6 +2,7 @@
 
 import csv
 from collections import Counter
+from functools import cache
 from typing import NamedTuple
 
 from .numbers import MISSING, SPREADSHEET_ERROR, is_number, looks_numeric
@@ -61,7 +62,10 @@ def _ends_in_numbers(rows: list[Row]) -> bool:
 def choose_delimiter(lines: list[str], decimal: str | None, picks_column: bool) -> str:
     """Return the delimiter that yields the most numbers, or refuse to guess about commas."""
 
+    @cache
     def numbers_under(delimiter: str) -> int:
+        if not any(delimiter in line for line in lines):
+            return 0
         rows = content_rows(lines, delimiter)
         return sum(is_number(c) for row in rows for c in row.cells) if usual_width(rows) > 1 else 0
 

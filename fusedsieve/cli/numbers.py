@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 MISSING = frozenset(
     spelling
@@ -38,6 +39,7 @@ SPREADSHEET_ERROR = re.compile(
 _DATE = re.compile(r"[0-9]{1,4}\.[0-9]{1,2}\.[0-9]{2,4}|[0-9]{4}\s?[QMWH][0-9]{1,2}")
 
 
+@lru_cache(maxsize=4096)  # Finding the layout asks about each sampled cell many times.
 def is_number(text: str) -> bool:
     """Tell whether a cell is a number under either decimal mark."""
     return any(pattern.fullmatch(text) for pattern in NUMBER.values())

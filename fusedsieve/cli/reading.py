@@ -177,7 +177,13 @@ def read_series(args: Namespace, vector_columns: dict[str, str], image: bool) ->
             advice = f"{count:,} of {y.size:,} are. Pass --nan-policy omit to fit the others"
             _refuse(table, signal, missing, y, advice)
         notify(f"{count:,} of {y.size:,} values are missing; each takes the fitted value before it")
-    _refuse(table, signal, np.abs(y) > LARGEST, y, f"expected a finite number within ±{LARGEST:g}")
+    _refuse(
+        table,
+        signal,
+        (y > LARGEST) | (y < -LARGEST),
+        y,
+        f"expected a finite number within ±{LARGEST:g}",
+    )
     if weights is not None:
         bad = ~((weights > 0) & np.isfinite(weights) | missing)
         _refuse(table, at["--weights"], bad, weights, "expected a positive weight")

@@ -49,8 +49,8 @@ def read_bytes(file: str, limit: float) -> bytes:
         _require_size(size, limit, f"{name}, at {format_bytes(size)},")
     parts, total = [], 0
     with open(sys.stdin.fileno() if file == "-" else file, "rb", closefd=file != "-") as stream:
-        step = os.fstat(stream.fileno()).st_size or 1 << 20  # A pipe has no size to check first.
-        while part := stream.read(int(min(step, limit + 1))):
+        known = os.fstat(stream.fileno()).st_size  # A pipe has no size to check first.
+        while part := stream.read(int(min(max(known - total, 1 << 20), limit + 1))):
             parts.append(part)
             total += len(part)
             _require_size(total, limit, name)

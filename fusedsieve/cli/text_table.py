@@ -1,28 +1,33 @@
-"""The body of a text table, read by pandas, with every row traceable to its line."""
+"""The columns of a text table, read by pandas and checked for what it would let pass."""
 
 from __future__ import annotations
 
 import io
 import re
 import warnings
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._lazy import pd
+from .._settings import in_threads
 from .._types import Floats
-from .delimiters import SPACE, Row, is_comment, split_rows
-from .layout import SAMPLE_LINES, Layout, detect_layout
+from .body import Body, offset_of_line
+from .delimiters import SPACE, Row, is_comment
+from .layout import SAMPLE_LINES, detect_layout
 from .numbers import MISSING, NUMBER, TO_PLAIN, settled_decimal
-from .sources import notify
 
 
-def _offset_of_line(text: bytes, line: int) -> int:
-    offset = 0
-    for _ in range(line):
-        offset = text.find(b"\n", offset) + 1 or len(text)
-    return offset
+def _opening_lines(text: bytes) -> list[str]:
+    """Return enough lines to hold a fair sample, however long the comments or the first gap."""
+    count = SAMPLE_LINES
+    while True:
+        end = offset_of_line(text, count)
+        lines = text[:end].decode().split("\n")
+        useful = sum(not is_comment(line) and line.strip() not in MISSING for line in lines)
+        if end == len(text) or useful >= SAMPLE_LINES // 4:
+            return lines
+        count *= 4
 
 
 class TextTable:
@@ -36,79 +41,14 @@ class TextTable:
         header: int | None,
         columns: list[str],
     ) -> None:
-        head = text[: _offset_of_line(text, SAMPLE_LINES)]
-        while (
-            len(head) < len(text)
-            and sum(
-                not is_comment(s) and s.strip() not in MISSING for s in head.decode().split("\n")
-            )
-            < SAMPLE_LINES // 4
-        ):
-            head = text[: _offset_of_line(text, 4 * head.count(b"\n"))]
-        self.layout: Layout = detect_layout(
-            head.decode().split("\n"), delimiter, decimal, header, columns
-        )
+        self.layout = detect_layout(_opening_lines(text), delimiter, decimal, header, columns)
         self.width, self.names, self._decimal = self.layout.width, self.layout.names, decimal
-        self._dropped: list[int] = []  # Lines of the body, counted from 0.
-        self._body = self._without_asides(text[_offset_of_line(text, self.layout.start) :])
-
-    def _is_aside(self, line: str) -> bool:
-        """Tell whether a line is blank or a comment, and not a row whose label begins with #."""
-        if not line.strip():
-            return self.width > 1 and (
-                self.layout.delimiter == SPACE or self.layout.delimiter not in line
-            )
-        labelled = (
-            self.width > 1 and not self.layout.is_numeric(0) and not re.match(r"\s*#[\s#]", line)
-        )
-        fits = labelled and len(split_rows([line], self.layout.delimiter)[0].cells) == self.width
-        return is_comment(line) and not fits
-
-    def _without_asides(self, body: bytes) -> bytes:
-        """Drop comments, blank lines between rows of several cells, and empty rows at the end."""
-        codes = np.frombuffer(body, np.uint8)
-        starts = np.r_[0, np.flatnonzero(codes[:-1] == ord("\n")) + 1][: len(body)]
-        # Only a line that begins with a blank or with # can be one.
-        suspects = np.flatnonzero(np.isin(codes[starts], list(b"#\n \t")))
-        if suspects.size > 1000:  # Indented columns: let a pattern find the few that matter.
-            found = [m.start() for m in re.finditer(rb"(?m)^[ \t]*(?:#|$)", body)]
-            suspects = np.flatnonzero(np.isin(starts, found))
-        parts, kept_from, quotes, counted_to = [], 0, 0, 0
-        for line in suspects.tolist():
-            start = int(starts[line])
-            stop = int(starts[line + 1]) if line + 1 < starts.size else len(body)
-            quotes, counted_to = quotes + body.count(b'"', counted_to, start), start
-            if quotes % 2 == 0 and self._is_aside(body[start:stop].decode().rstrip("\n")):
-                parts.append(body[kept_from:start])
-                self._dropped.append(line)
-                kept_from = counted_to = stop
-        body = b"".join([*parts, body[kept_from:]]) if parts else body
-        filler = b" \t\n" + self.layout.delimiter.encode() + b'"' * (self.width > 1)
-        end = len(body)
-        while end and body[end - 1] in filler:
-            end -= 1
-        body = body[: body.find(b"\n", end) + 1 or len(body)]
-        if re.search(rb"(?i)\n\W*(grand total|total|sum)\b.*\n?$", body[-400:]):
-            notify("the last row looks like a total, and is fitted as data; remove it if it is one")
-        lines = body.count(b"\n") if self._dropped else 0
-        if among_rows := sum(line - i < lines for i, line in enumerate(self._dropped)):
-            notify(f"skipped {among_rows} comment or blank line(s) among the rows")
-        return body
-
-    @cached_property
-    def _rows(self) -> list[Row]:
-        """Every row, split by the standard library. Slow, so only for finding faults."""
-        return split_rows(self._body.decode().removesuffix("\n").split("\n"), self.layout.delimiter)
-
-    def _line_in_file(self, line: int) -> int:
-        for dropped in self._dropped:
-            line += dropped <= line
-        return self.layout.start + line + 1
+        self._body = Body(text, self.layout)
 
     def where(self, row: int) -> str:
         """Name a row by its line."""
-        line = self._rows[row].line if b'"' in self._body else row  # A quoted cell may span lines.
-        return f"line {self._line_in_file(line)}"
+        line = self._body.rows[row].line if b'"' in self._body else row  # A cell may span lines.
+        return f"line {self._body.line_in_file(line)}"
 
     def _check_widths(self, rows: list[Row], numeric: list[int], place: Any) -> None:
         """Refuse a row whose cells may have shifted."""
@@ -125,66 +65,69 @@ class TextTable:
                     "correct it, or set --delimiter"
                 )
 
-    def _read(self, as_text: list[int], decimal: str) -> pd.DataFrame:
-        delimiter = self.layout.delimiter
+    def _read(self, as_text: list[int], decimal: str, ragged: bool) -> dict[int, pd.Series]:
+        """Read the parts side by side. With `ragged`, surplus cells are known to be empty."""
+        options = {
+            "sep": r"\s+" if self.layout.delimiter == SPACE else self.layout.delimiter,
+            "header": None,
+            "names": range(self.width),
+            "index_col": False,
+            "decimal": decimal,
+            "dtype": dict.fromkeys(as_text, object),
+            "keep_default_na": False,
+            "low_memory": False,
+            "na_values": {c: MISSING for c in range(self.width) if c not in as_text},
+            "skip_blank_lines": False,
+            "skipinitialspace": b" " in self._body,
+            "usecols": range(self.width) if ragged else None,
+        }
+        if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+            options["float_precision"] = "round_trip"  # The default there can miss the last digit.
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Mixed types and surplus cells are checked below.
-            return pd.read_csv(
-                io.BytesIO(self._body),
-                sep=r"\s+" if delimiter == SPACE else delimiter,
-                header=None,
-                names=range(self.width),
-                index_col=False,
-                dtype=dict.fromkeys(as_text, object),
-                keep_default_na=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                decimal=decimal,
-                na_values={c: MISSING for c in range(self.width) if c not in as_text},
-                float_precision="round_trip",
-                usecols=range(self.width) if self._ragged else None,
+            # pandas only warns of surplus cells in a part's first row, and drops them.
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            frames = in_threads(
+                lambda part: pd.read_csv(io.BytesIO(part), **options), self._body.parts()
             )
+
+        def joined(parts: list[pd.Series]) -> pd.Series:
+            # Beside a part with numbers, True would become 1.
+            return pd.concat(
+                [p.astype(object) if p.dtype == bool else p for p in parts], ignore_index=True
+            )
+
+        return {column: joined([frame[column] for frame in frames]) for column in self._kept}
+
+    def _read_checked(self, numeric: list[int]) -> dict[int, pd.Series]:
+        body, self._ragged = self._body, False
+        try:
+            frame = self._read(self._as_text, self._mark, False)
+        except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+            if "EOF inside" in str(error):
+                opened = body.line_in_file(body.rows[-1].line)
+                raise ValueError(f"a quote on line {opened} is never closed") from None
+            self._check_widths(body.rows, numeric, body.line_in_file)
+            self._ragged = True
+            return self._read(self._as_text, self._mark, True)
+        last = frame[self.width - 1]
+        # pandas pads a short row without a word.
+        if self.width > 1 and (last.isna().any() or (last.dtype == object and (last == "").any())):
+            separators = body.count(self.layout.delimiter.encode())
+            if separators != len(last) * (self.width - 1) or b'"' in body:
+                self._check_widths(body.rows, numeric, body.line_in_file)
+        return frame
 
     def load(self, numeric: list[int], labels: list[int]) -> None:
         """Read the body, keeping the `labels` columns as they are written."""
         sampled = (text for column in numeric for text in self.layout.cells(column))
-        self._mark = self._decimal or settled_decimal(sampled)
-        self._as_text = list(labels)
-        if self._mark is None and self.layout.delimiter == ";":  # Here 1.234 may be a thousand.
-            self._as_text += numeric
+        mark = self._decimal or settled_decimal(sampled)
+        doubtful = mark is None and self.layout.delimiter == ";"  # Here 1.234 may be a thousand.
+        unsampled = [column for column in range(self.width) if not self.layout.cells(column)]
+        self._kept = sorted({*numeric, *labels, *unsampled, self.width - 1})
+        self._as_text = labels + numeric * doubtful
+        self._mark = "." if mark is None or mark == self.layout.delimiter else mark
         self._check_widths(self.layout.sample[:-1], numeric, lambda line: line + 1)
-        self._ragged = any(len(row.cells) > self.width for row in self.layout.sample)
-        try:
-            self._frame = self._read_whole(numeric)
-        except pd.errors.EmptyDataError:
-            raise ValueError("found no rows of data below the header") from None
-        except pd.errors.ParserError as error:
-            opened = self._line_in_file(self._rows[-1].line)
-            reason = (
-                f"a quote on line {opened} is never closed" if "EOF inside" in str(error) else error
-            )
-            raise ValueError(f"cannot read the table: {reason}") from None
-
-    def _read_whole(self, numeric: list[int]) -> pd.DataFrame:
-        mark = "." if self._mark is None or self._mark == self.layout.delimiter else self._mark
-        try:
-            frame = self._read(self._as_text, mark)
-        except pd.errors.ParserError as error:
-            if "Expected" not in str(error):
-                raise
-            self._check_widths(self._rows, numeric, self._line_in_file)
-            self._ragged = True  # The surplus cells are all empty.
-            frame = self._read(self._as_text, mark)
-        last = frame[self.width - 1]
-        padded = self.width > 1 and (
-            last.isna().any() or (last.dtype == object and (last == "").any())
-        )
-        if self._ragged or padded:  # pandas pads a short row without a word.
-            separators = self._body.count(self.layout.delimiter.encode())
-            if separators != len(frame) * (self.width - 1) or b'"' in self._body:
-                self._check_widths(self._rows, numeric, self._line_in_file)
-        self._quick_mark = mark
-        return frame
+        self._columns = self._read_checked(numeric)
 
     def candidates(self) -> list[int]:
         """List the columns that could be the signal."""
@@ -194,13 +137,15 @@ class TextTable:
         """List the columns whose numbers begin only after the sample."""
         empty = (column for column in range(self.width) if not self.layout.cells(column))
         return [
-            c for c in empty if self._frame[c].dtype.kind == "f" and self._frame[c].notna().any()
+            c
+            for c in empty
+            if self._columns[c].dtype.kind == "f" and self._columns[c].notna().any()
         ]
 
     def labels(self, column: int) -> Any:
         """Return a column as text."""
         return np.array(
-            [text.strip() if text == text else "" for text in self._frame[column].to_numpy()],
+            [text.strip() if text == text else "" for text in self._columns[column].to_numpy()],
             object,
         )
 
@@ -232,11 +177,11 @@ class TextTable:
 
     def numbers(self, column: int, name: str) -> Floats:
         """Return a column as numbers, with NaN for missing cells."""
-        series = self._frame[column]
-        if series.dtype.kind in "iuf" and self._decimal in (None, self._quick_mark):
+        series = self._columns[column]
+        if series.dtype.kind in "iuf" and self._decimal in (None, self._mark):
             return np.asarray(series.to_numpy(float))
         if column not in self._as_text:
-            self._frame[column] = self._read([column], ".")[column]
+            self._columns[column] = self._read([column], ".", self._ragged)[column]
         cells = self.labels(column)
         mark = self._choose_mark(cells, name)
         values, pattern, plain = np.full(cells.size, np.nan), NUMBER[mark], TO_PLAIN[mark]

@@ -72,7 +72,11 @@ def _meet_tv_bound(sieve: _Sieve, tv_bound: float) -> _Trial:
         newton = trial.lam2 - excess / trial.slope if trial.slope < 0 else np.nan
         if abs(newton - trial.lam2) <= 2 * EPS * trial.lam2 or low >= high * (1 - 4 * EPS):
             return trial
-        if max(low, 0.0) < newton < high and newton < 1e6 * (trial.lam2 or np.inf):
+        if high == np.inf and newton > 4 * trial.lam2:
+            # Far from the root. A smooth peak sinks as λ₂^(2/3), so Newton's step would be short.
+            growth = (1 + 2 / 3 * (newton / trial.lam2 - 1)) ** 1.5
+            trial = sieve.solve_at(min(growth, 1e6) * trial.lam2, tv_bound)
+        elif max(low, 0.0) < newton < high:
             previous, trial = trial, sieve.solve_at(newton, tv_bound)
             if trial.same_piece(previous):
                 return trial

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._arrays import allocate
 from .._settings import in_threads
 from .._types import Floats, Ints, Penalty, Weights
 from ..kernels.fusion import SOFT, fit_stretch, stretch_blocks
@@ -19,9 +20,10 @@ def _stretches(y: Floats, w: Weights, lam: Penalty) -> list[Stretch]:
     anchors = [(0, 0.0)]
     position = spacing = STRETCH
     while position + spacing // 2 < y.size:
-        anchor = find_anchor(y, w, lam, position, spacing // 8)
+        anchor = find_anchor(y, w, lam, position, spacing // 4)
         if anchor[0]:
             anchors.append(anchor)
+            spacing = max(spacing // 2, STRETCH)
         else:
             spacing *= 2  # Blocks are long here: look less often, and further.
         position = max(position, anchor[0]) + spacing
@@ -31,7 +33,7 @@ def _stretches(y: Floats, w: Weights, lam: Penalty) -> list[Stretch]:
 
 def fuse(y: Floats, w: Weights, lam: Penalty, lam1: float = 0.0, rule: int = SOFT) -> Floats:
     """Return the fusion fit, with each block's level thresholded by `rule` at `lam1`."""
-    out = np.empty(y.size)
+    out = allocate(y.size)
     if y.size <= STRETCH:
         fit_stretch(y, w, lam, 0, y.size, 0.0, 0.0, lam1, rule, out)
     else:

@@ -173,3 +173,30 @@ def test_what_is_skipped_or_assumed_is_said(run):
     assert "--encoding" in run("fit in", FORMS["cp1252"]).err
     assert "total" in run("fit in", CLEAN + "Total,1233.875\n").err
     assert "Москва" in run("fit in --index 1 --encoding cp1251", "Москва,1\n".encode("cp1251")).out
+
+
+@pytest.mark.parametrize("form", [name for name in FORMS if not name.startswith("npy")])
+def test_reading_in_parts_changes_nothing(run, form, monkeypatch):
+    monkeypatch.setattr("fusedsieve.cli.body.PART", 3)
+    assert read(run, FORMS[form]) == VALUES
+
+
+@pytest.mark.parametrize(
+    "row, cause",
+    [
+        ("z,1,5", "has 3 cells"),
+        ("z,True", "'True' is not"),
+        ("z,", "is missing"),
+        ("z", "is missing"),
+    ],
+)
+def test_a_fault_at_the_start_of_a_part_is_found(run, row, cause, monkeypatch):
+    monkeypatch.setattr("fusedsieve.cli.body.PART", 1)
+    error = run("fit in", "a,y\n" + "x,1\n" * 410 + row + "\nx,2\n").err
+    assert "line 412" in error
+    assert cause in error
+
+
+def test_a_blank_line_at_the_start_of_a_part_is_a_missing_value(run, monkeypatch):
+    monkeypatch.setattr("fusedsieve.cli.body.PART", 1)
+    assert read(run, "y\n1\n\n\n\n\n2\n", "--nan-policy omit") == [1, None, None, None, None, 2]

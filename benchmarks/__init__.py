@@ -1,0 +1,1 @@
+"""Speed, memory and statistical benchmarks: ``python -m benchmarks [NAME …]``."""

@@ -1,0 +1,17 @@
+import importlib
+import platform
+import sys
+
+import numba
+import numpy as np
+
+from fusedsieve._settings import thread_count
+
+NAMES = ["fusion", "segmentation", "extensions", "overheads", "statistics", "conformance"]
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"unknown benchmark {unknown.pop()!r}; expected some of: {', '.join(NAMES)}")
+versions = f"Python {platform.python_version()}, NumPy {np.__version__}, Numba {numba.__version__}"
+print(f"{versions}, {thread_count()} threads")
+for name in sys.argv[1:] or NAMES:
+    importlib.import_module(f"benchmarks.{name}").main()

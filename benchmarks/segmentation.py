@@ -1,0 +1,86 @@
+"""The block sieve and Potts beside ruptures and skchange."""
+
+import numpy as np
+
+import fusedsieve as fs
+
+from .measuring import in_new_process, peer, race, show
+
+
+def even_blocks(n, count):
+    levels = 2 * np.random.default_rng(1).standard_normal(count)
+    return fs.signals.noisy(np.repeat(levels, n // count)).y
+
+
+def tenth_nonzero(n):
+    """21 blocks, ten of them nonzero and each a hundredth of the signal."""
+    levels, lengths = np.zeros(21), np.full(21, 9 * n // 110)
+    levels[1::2], lengths[1::2] = np.random.default_rng(1).choice([-3, -2, 2, 3], 10), n // 100
+    lengths[0] += n - lengths.sum()
+    return fs.signals.noisy(np.repeat(levels, lengths)).y
+
+
+def races():
+    if ruptures := peer("ruptures"):
+        y, sparse = even_blocks(10_000, 20), tenth_nonzero(10_000)
+        times, results = race(
+            {
+                "peer": lambda: ruptures.KernelCPD("linear", min_size=1).fit(y).predict(n_bkps=19),
+                "blocks": lambda: fs.block_sieve(y, max_blocks=20),
+                "both": lambda: fs.block_sieve(sparse, max_blocks=21, max_nonzero=500),
+            }
+        )
+        assert results["blocks"].jumps.tolist() == results["peer"][:-1]
+        assert np.count_nonzero(results["both"].mu) <= 500
+        for key, job in (("blocks", "20 blocks"), ("both", "21 blocks, 500 of 1,000 nonzeros")):
+            yield (
+                f"block_sieve, n = 1e4, {job}",
+                "ruptures, 20 blocks",
+                times["peer"],
+                times[key],
+                times["peer"] / times[key],
+            )
+    if detectors := peer("skchange.detectors"):
+        y, cost = even_blocks(10**6, 1000), 2 * np.log(1e6)
+        times, results = race(
+            {
+                "peer": lambda: detectors.FPOP(penalty=cost).fit_predict(y[:, None]),
+                "ours": lambda: fs.potts(y, cost),
+            }
+        )
+        assert np.array_equal(results["ours"].jumps, np.ravel(results["peer"]))
+        yield (
+            "potts, n = 1e6, 1,000 blocks",
+            "skchange FPOP",
+            times["peer"],
+            times["ours"],
+            times["peer"] / times["ours"],
+        )
+
+
+def large():
+    for job, signal, budgets in (
+        ("n = 1e6, 50 blocks", "even_blocks(10**6, 50)", "max_blocks=50"),
+        (
+            "n = 1e4, 21 blocks, 500 nonzeros",
+            "tenth_nonzero(10**4)",
+            "max_blocks=21, max_nonzero=500",
+        ),
+        (
+            "n = 1e5, 21 blocks, 5,000 nonzeros",
+            "tenth_nonzero(10**5)",
+            "max_blocks=21, max_nonzero=5000",
+        ),
+        ("n = 1e4, 20 blocks, a noise-free ramp", "np.arange(1e4)", "max_blocks=20"),
+    ):
+        warm = "fs.block_sieve(tenth_nonzero(1000), max_blocks=21, max_nonzero=50)"
+        seconds, peak, _ = in_new_process(
+            f"from benchmarks.segmentation import *\n{warm}\ny = {signal}",
+            f"fs.block_sieve(y, {budgets})",
+        )
+        yield job, seconds, peak / 1e6
+
+
+def main():
+    show("Segmentation, one thread", ["job", "peer", "peer, s", "ours, s", "speed-up"], races())
+    show("block_sieve alone", ["job", "seconds", "peak MB of the process"], large())

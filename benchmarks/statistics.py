@@ -1,0 +1,112 @@
+"""How well the automatic choices do. Set WELL_LOG to a folder to include that data set."""
+
+import json
+import os
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import fusedsieve as fs
+from fusedsieve import scoring, signals
+
+from .measuring import show
+
+simulate = partial(fs.monte_carlo, progress=sys.stderr.isatty())
+
+
+def defaults():
+    sources = {
+        "toy": signals.toy,
+        "staircase": signals.staircase,
+        "noise, n = 1,000": signals.noisy(np.zeros(1000)),
+    }
+    estimators = {
+        "estimate": fs.estimate,
+        "fusion by SURE": partial(fs.tune, "fusion"),
+        "adaptive lasso by theory": partial(fs.tune, "2.10", method="theory"),
+    }
+    means = simulate(sources, estimators, 1000).groupby(["signal", "estimator"], sort=False).mean()
+    for key, row in means.iterrows():
+        ratio = row.loss / row.oracle_risk if row.oracle_risk else None
+        yield *key, f"{row.partition:.1%}", f"{row.support:.1%}", ratio
+
+
+def tuning():
+    truth = signals.blocks().mu
+
+    def hindsight(y):
+        fits = (fs.fusion(y, lam2) for lam2 in np.geomspace(0.5, 100, 200))
+        return min(fits, key=lambda fit: scoring.loss(fit, truth))
+
+    estimators = {"best lam2 of each run": hindsight, "squeeze": partial(fs.tune, "2.16")}
+    estimators |= {m: partial(fs.tune, "fusion", method=m) for m in ("sure", "cv", "theory", "bic")}
+    means = (
+        simulate(signals.blocks, estimators, 200)
+        .groupby("estimator", sort=False)[["loss", "blocks"]]
+        .mean()
+    )
+    for name, row in means.iterrows():
+        yield name, row.loss / means.loss.iloc[0], row.blocks
+
+
+def uneven():
+    mu = np.repeat([0.0, 2, 0, -2, 1, 3, 0, 2, -1, 0], 200)
+    sources = {
+        "σ from 0.2 to 1": signals.noisy(mu, np.geomspace(0.2, 1, 2000)),
+        "σ = 0.5": signals.noisy(mu, 0.5),
+    }
+    estimators = {noise: partial(fs.estimate, noise=noise) for noise in ("even", "uneven")}
+    true = np.arange(200, 2000, 200)
+    scores = {"false": lambda fit, _: sum(np.abs(true - jump).min() > 5 for jump in fit.jumps)}
+    means = (
+        simulate(sources, estimators, 500, scores=scores)
+        .groupby(["signal", "estimator"], sort=False)
+        .mean()
+    )
+    for key, row in means.iterrows():
+        yield *key, row.false, row.loss
+
+
+def bands():
+    covered, widths = [], []
+    for seed in range(1000):
+        y, mu, sigma = signals.toy(seed=seed)
+        band = fs.confidence_band(y, 0.05)
+        covered.append(np.all((band.lower <= mu) & (mu <= band.upper)))
+        widths.append(np.median(band.upper - band.lower) / 2 / sigma)
+    yield f"{np.mean(covered):.1%}", np.median(widths)
+
+
+def well_log(folder):
+    fit = fs.estimate(np.loadtxt(folder / "well_log.txt")[::6])
+    marks = json.loads((folder / "annotations.json").read_text())["well_log"]
+    yield len(fit.blocks), scoring.f1(fit, marks, margin=5)
+
+
+def main():
+    show(
+        "σ unknown, 1,000 runs",
+        ["signal", "estimator", "exact partition", "exact support", "risk over the oracle's"],
+        defaults(),
+    )
+    show("Blocks, 200 runs", ["method", "risk over the best", "blocks"], tuning())
+    show(
+        "estimate under uneven noise, 500 runs",
+        ["signal", "noise", "false jumps", "risk"],
+        uneven(),
+    )
+    show(
+        "95% bands on the toy example, 1,000 runs",
+        ["coverage", "median half-width over σ"],
+        bands(),
+    )
+    if folder := os.environ.get("WELL_LOG"):
+        show(
+            "estimate on every sixth point of the well log",
+            ["blocks", "F1"],
+            well_log(Path(folder)),
+        )
+    else:
+        print("skipped: WELL_LOG is not set", file=sys.stderr)
