@@ -87,10 +87,10 @@ def _extremes(values: Floats) -> Ints:
 def _draw_data(data: Data, x: Any, ax: Axes) -> None:
     y = data.with_gaps(data.y).ravel()
     shown = _extremes(y)
-    if y.size > MOST_DRAWN:
-        ax.plot(x[shown], y[shown], color="#C4C4C4", linewidth=0.6, label="data", zorder=1)
-    else:
-        ax.plot(x, y, ".", color=GREY, markersize=3 if y.size > 150 else 5, label="data", zorder=1)
+    dots = {"color": GREY, "marker": ".", "markersize": 3 if y.size > 150 else 5, "linestyle": ""}
+    style: dict[str, Any] = dots if y.size <= MOST_DRAWN else {"color": "#C4C4C4", "linewidth": 0.6}
+    label = None if any(line.get_gid() == "data" for line in ax.lines) else "data"
+    ax.plot(x[shown], y[shown], label=label, gid="data", zorder=1, **style)
 
 
 def _draw_steps(fit: Fit, x: Any, ax: Axes, colour: str, label: str) -> None:
@@ -101,7 +101,15 @@ def _draw_steps(fit: Fit, x: Any, ax: Axes, colour: str, label: str) -> None:
         corners = np.unique(np.r_[0, fit.jumps - 1, fit.jumps, mu.size - 1])
     smooth = not fit.exact and not fit.tolerance  # Our one iterative solver fits polynomials.
     style = "default" if smooth else "steps-mid"
-    ax.plot(x[corners], mu[corners], drawstyle=style, color=colour, linewidth=1.6, label=label)
+    ax.plot(
+        x[corners],
+        mu[corners],
+        drawstyle=style,
+        color=colour,
+        linewidth=1.6,
+        label=label,
+        gid="fit",
+    )
 
 
 def plot_fit(fit: Fit, data: Data, ax: Axes | None) -> Axes:
@@ -119,12 +127,12 @@ def plot_fit(fit: Fit, data: Data, ax: Axes | None) -> Axes:
         )
         return ax
     x = _positions(data, ax)
-    labels = ax.get_legend_handles_labels()[1]
-    if not any(np.array_equal(line.get_ydata(), fit.y.ravel()) for line in ax.lines):
+    if not any(
+        line.get_gid() == "data" and np.array_equal(line.get_ydata(), fit.y.ravel())
+        for line in ax.lines
+    ):
         _draw_data(data, x, ax)
-        if "data" in labels:
-            ax.lines[-1].set_label("_data")
-    earlier = sum(line.get_color() in COLOURS for line in ax.lines)
+    earlier = sum(line.get_gid() == "fit" for line in ax.lines)
     _draw_steps(fit, x, ax, COLOURS[earlier % len(COLOURS)], literal(fit.problem))
     _legend(ax)
     return ax
@@ -170,7 +178,7 @@ def plot_band(band: Band, data: Data, ax: Axes | None) -> Axes:
             ends,
             heights,
             "|-",
-            color="#D55E01",
+            color=COLOURS[1],
             transform=ax.get_xaxis_transform(),
             label="jump interval",
         )
@@ -212,7 +220,7 @@ def plot_selection(selection: Selection, ax: Axes | None) -> Axes:
         label=f"chosen: {literal(cell(chosen))}",
     )
     for values, set_scale in ((x, ax.set_xscale), (scores, ax.set_yscale)):
-        if values.dtype.kind == "f" and values.min() > 0 and values.max() > 50 * values.min():
+        if values.dtype.kind == "f" and values.min() > 0 and values.max() > 20 * values.min():
             set_scale("log")
     ax.set(xlabel=literal(name or "candidate"), ylabel=f"{selection.method} score")
     _legend(ax)

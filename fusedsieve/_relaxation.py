@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from time import perf_counter
 from typing import Any
 
@@ -50,12 +50,19 @@ def _measure(fit: Fit, signal: Signal) -> Params:
     }
 
 
-def compare_relaxations(signals: Iterable[Signal], *, time_limit: float = 10.0) -> pd.DataFrame:
+def compare_relaxations(
+    signals: Iterable[Signal],
+    *,
+    solvers: Collection[str] = ("HIGHS", "SCIP", "CLARABEL"),
+    time_limit: float = 10.0,
+) -> pd.DataFrame:
     """Solve (1.4) and its convex relaxations on each signal, with budgets taken from the truth.
 
     Parameters
     ----------
     signals : iterable of Signal
+    solvers : collection of str
+        Which of the three routes through CVXPY to run, beside our own solvers.
     time_limit : float
         Seconds for each mixed-integer solver.
 
@@ -77,6 +84,8 @@ def compare_relaxations(signals: Iterable[Signal], *, time_limit: float = 10.0) 
             row: dict[str, Any] = {"n": signal.y.size, "route": route}
             if "solver" not in params:
                 solve(problem, signal.y, **params)  # Keep compilation out of the time.
+            elif params["solver"] not in solvers:
+                continue
             started = perf_counter()
             try:
                 fit = solve(problem, signal.y, **params)

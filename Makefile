@@ -1,0 +1,46 @@
+# Every target sets up what it needs in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-bounds lint notebooks check-notebooks figures bench
+.PRECIOUS: $(VENV)/.has-%
+
+demo: $(VENV)/.has-package
+	$(BIN)/fusedsieve demo
+
+test: $(VENV)/.has-dev
+	$(BIN)/pytest -q -n 2
+
+# Numba's cache does not record whether bounds are checked, so this run has its own.
+test-bounds: $(VENV)/.has-dev
+	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$$cache" $(BIN)/pytest -q -n 2 \
+		tests/solvers tests/selection tests/problems -k "not mixed_integer and not toy_example"
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+
+notebooks: $(VENV)/.has-notebooks
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/rebuild.py
+
+check-notebooks: $(VENV)/.has-notebooks
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/rebuild.py --check
+
+figures: $(VENV)/.has-package
+	$(BIN)/python docs/draw_figures.py
+
+bench: $(VENV)/.has-benchmarks
+	@$(BIN)/pip install -q prox-tv >/dev/null 2>&1 || \
+		echo "prox-tv did not build (it needs liblapacke-dev), so it is skipped"
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(VENV)/.has-package: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -e .
+	touch $@
+
+$(VENV)/.has-%: $(VENV)/.has-package
+	$(BIN)/pip install -q -e ".[$*]"
+	touch $@

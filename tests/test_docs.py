@@ -1,0 +1,57 @@
+"""The README and docs/ run, link to what exists, and leave out no public name."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fusedsieve as fs
+from fusedsieve import testing
+from fusedsieve.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    y = fs.signals.staircase(length=20).y
+    table = {"year": 1900 + np.arange(60), "site": np.repeat(["a", "b"], 30), "flow": y}
+    pd.DataFrame(table).to_csv("data.csv", index=False)
+    shutil.copytree(ROOT / "examples", "examples")
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        if line.startswith("fusedsieve "):
+            assert main(shlex.split(line, comments=True)[1:]) == 0, line
+    for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_how_to_pages_are_as_short_as_they_say():
+    assert blocks(ROOT / "docs/adding-a-penalty.md", "python")[0].count("\n") < 15
+    assert blocks(ROOT / "docs/checking-a-solver.md", "python")[0].count("\n") < 5
+
+
+def test_the_reference_has_every_public_name():
+    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    for module in (fs, fs.terms, fs.operators, fs.signals, fs.scoring, testing):
+        assert [
+            name for name in module.__all__ if not re.search(rf"`(\w+\.)*{name}\b", reference)
+        ] == []
+
+
+def test_the_paper_s_map_names_tests_that_exist():
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("tests/**/*.py"))
+    named = re.findall(r"`(test_\w+)`", (ROOT / "docs/paper.md").read_text(encoding="utf-8"))
+    assert named
+    assert [name for name in named if f"def {name}" not in source] == []
