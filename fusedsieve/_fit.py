@@ -167,7 +167,9 @@ class Fit(Table):
         """The index of the first point of each block but the first; on a graph, in node order."""
         if self._data.edges is not None:
             return np.flatnonzero(np.diff(self.labels.ravel())) + 1
-        jumps = np.flatnonzero(np.abs(np.diff(self._values)) > self.tolerance) + 1
+        mu = self._values
+        steps = np.abs(np.diff(mu)) > self.tolerance if self.tolerance else mu[1:] != mu[:-1]
+        jumps = np.flatnonzero(steps) + 1
         return jumps if self._data.observed is None else self._data.observed[jumps]
 
     @cached_property

@@ -107,3 +107,14 @@ def test_progress_counts_the_work_and_only_when_asked(monkeypatch):
         fs.block_sieve(blocky(), max_blocks=3)
     updates = bar.return_value.__enter__.return_value.update.call_args_list
     assert sum(call.args[0] for call in updates) == bar.call_args.kwargs["total"] == 120
+
+
+def test_every_cached_kernel_loads_in_a_process_that_compiles_nothing():
+    code = """
+import sys, fusedsieve as fs
+y = fs.signals.toy().y
+print(fs.block_sieve(y, max_blocks=5, max_nonzero=25).objective, fs.path(y).lam_max,
+      fs.convex_sieve(y, 30, 5).objective, fs.graph_fused_lasso(y, lam2=1).objective,
+      fs.trend_filter(y, 1).objective, fs.tune("2.16", y).certificate.gap,
+      fs.confidence_band(y).upper.sum())"""
+    assert python(code) == python(code)

@@ -1,6 +1,7 @@
 """How kernels are compiled, and the accessor that lets one kernel serve several layouts."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -9,12 +10,27 @@ from numba.extending import overload
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def _load_directly(cache: Any, signature: Any, context: Any) -> Any:
+    """Load cached machine code without first importing all of Numba's compiler, SciPy included.
+
+    That import is half of a new process's first solve, and only compiling needs it.
+    """
+    try:
+        numba.core.runtime.rtsys.initialize(context)
+        return cache._load_overload(signature, context)
+    except Exception:  # Numba's internals have changed, or the cache is unreadable.
+        return type(cache).load_overload(cache, signature, context)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options.update(nogil=True, error_model="numpy")
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable: compile in every process instead.
         return cast(Function, numba.njit(**options)(function))
+    if cache := getattr(compiled, "_cache", None):
+        cache.load_overload = partial(_load_directly, cache)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

@@ -33,7 +33,8 @@ def l1(mu: Floats, weights: Weights) -> float:
 
 def tv(mu: Floats) -> float:
     """Return Σ |μᵢ − μᵢ₋₁|."""
-    return float(np.abs(np.diff(mu)).sum())
+    jumps = np.flatnonzero(mu[1:] != mu[:-1])  # Usually few, which spares two long temporaries.
+    return float(np.abs(mu[jumps + 1] - mu[jumps]).sum())
 
 
 # An infinite price on an edge is a constraint: the next three keep it out of the objective.
