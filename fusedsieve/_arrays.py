@@ -43,7 +43,11 @@ def _from_objects(array: Any, name: str) -> Floats:
         if value is None or type(value).__name__ in ("NAType", "MaskedConstant"):
             numbers[i] = np.nan
         elif isinstance(value, Real | np.bool_) or type(value).__name__ == "Decimal":
-            numbers[i] = value
+            numbers[i] = (
+                min(max(value, -sys.float_info.max), sys.float_info.max)
+                if type(value) is int
+                else value
+            )
         else:
             where = place(name, i, array.shape)
             raise TypeError(

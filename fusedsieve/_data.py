@@ -53,8 +53,8 @@ class Data:
         if array.size != self.size or not (array.shape == self.shape or is_vector(array.shape)):
             raise ValueError(f"{name} has shape {array.shape}; expected {self.shape}, as y has")
         values = array.flatten() if self.observed is None else array.ravel()[self.observed]
-        if not np.isfinite(values).all():
-            first = int(np.isfinite(values).argmin())
+        if not (in_range := np.abs(values) <= 1e10 * LARGEST).all():
+            first = int(in_range.argmin())
             at = first if self.observed is None else int(self.observed[first])
             where = place(name, at, array.shape)
             raise ValueError(f"{where} is {values[first]}; expected a finite number")

@@ -38,6 +38,10 @@ def _standardise(task: Task) -> tuple[Task, float, float]:
     centre = float(y.mean()) if task.problem.shift_invariant else 0.0
     peak = float(np.abs(y - centre).max()) or 1.0
     size = peak * float(np.sqrt(np.mean(((y - centre) / peak) ** 2))) or 1.0
+    if (
+        task.problem.discrete
+    ):  # Choices are decided by differences in cost, however large the costs.
+        size = max(size * float(np.std(y / size)), 1e-6 * size)
     scale = 2.0 ** round(np.log2(size))  # No rounding, so ties in a first step fall the same way.
     scaled = {s.name: task.arguments[s.name] / scale**s.power for s in specs if s.power}
     moved = task.with_values((y - centre) / scale)

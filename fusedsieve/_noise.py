@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ._types import Floats, Ints, Weights
+from ._types import Bools, Floats, Ints, Weights
 
 MAD_TO_SIGMA = 1.482602218505602
 CUTOFF = 3.0  # Differences beyond this many standard deviations count as jumps.
@@ -12,7 +12,7 @@ CUTOFF = 3.0  # Differences beyond this many standard deviations count as jumps.
 KEPT_VARIANCE = 1 - CUTOFF * math.sqrt(2 / math.pi) * math.exp(-(CUTOFF**2) / 2) / math.erf(
     CUTOFF / math.sqrt(2)
 )
-POINTS_A_KNOT, MOST_BINS = 40, 512
+POINTS_A_KNOT, MOST_BINS, LONG_RUN = 40, 512, 10
 
 
 def _sizes(y: Floats, w: Weights, edges: Ints | None) -> tuple[Floats, Floats]:
@@ -37,11 +37,28 @@ def _rounding_step(steps: Floats, sizes: Floats) -> float:
     return float(np.median(sizes[smallest])) if flickers >= max(2, smallest.sum() / 20) else 0.0
 
 
+def _in_long_runs(flags: Bools) -> Bools:
+    ends = np.flatnonzero(np.r_[True, flags[1:] != flags[:-1], True])
+    return np.repeat(np.diff(ends) >= LONG_RUN, np.diff(ends))
+
+
+def _live(steps: Floats) -> Bools | slice:
+    """Leave out long flat stretches if the rest is plainly noise: padding, or a stuck sensor."""
+    flat = steps == 0
+    if np.count_nonzero(flat) < LONG_RUN:
+        return slice(None)
+    long = _in_long_runs(flat)
+    restless = np.count_nonzero(long & ~flat) > np.count_nonzero(~flat) / 2
+    return ~(long & flat) if restless else slice(None)
+
+
 def estimate_sigma(y: Floats, w: Weights = None, edges: Ints | None = None) -> float:
     """Return the root mean square of the differences that a median does not mark as jumps."""
     steps, sizes = _sizes(y, w, edges)
     if not sizes.any():
         return 0.0
+    live = _live(steps)
+    steps, sizes = steps[live], sizes[live]
     rounding = _rounding_step(steps, sizes)
     sigma = MAD_TO_SIGMA * float(np.median(sizes))
     for _ in range(2):
@@ -76,7 +93,9 @@ def local_sigma(y: Floats, w: Weights = None) -> Floats:
     overall = estimate_sigma(y, w)
     if overall == 0 or y.size < 2 * POINTS_A_KNOT:
         return np.full(y.size, overall)
-    sizes = _sizes(y, w, None)[1] / overall
+    steps, sizes = _sizes(y, w, None)
+    live, measured, sizes = _live(steps), sizes, np.ones(sizes.size)
+    sizes[live] = measured[live] / overall  # A dead stretch counts as having the overall σ.
     pilot = MAD_TO_SIGMA * median_filter(sizes, size=POINTS_A_KNOT + 1, mode="reflect")
     kept = sizes <= 4 * np.where(pilot > 0, pilot, 1.0)
     bins = min(sizes.size // 10, MOST_BINS)

@@ -53,10 +53,7 @@ def every_fit(y, w):
     for cuts in itertools.product([False, True], repeat=y.size - 1):
         parts = np.split(np.arange(y.size), np.flatnonzero(cuts) + 1)
         choices = [
-            [
-                (w[p] @ y[p] ** 2, 0),
-                (w[p] @ (y[p] - np.average(y[p], weights=w[p])) ** 2, p.size),
-            ]
+            [(w[p] @ y[p] ** 2, 0), (w[p] @ (y[p] - np.average(y[p], weights=w[p])) ** 2, p.size)]
             for p in parts
         ]
         for picks in itertools.product(*choices):

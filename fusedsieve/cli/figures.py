@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from .._lazy import pd
 from .._plotting import literal, plot_band, plot_fit
 from .results import Result
+from .text_table import stripped
 
 MOST_PANELS = 60
 
@@ -36,7 +37,9 @@ def save_figure(results: Sequence[Result], path: Path, suffix: str) -> None:
     figure = Figure(figsize=(4 + 5 * columns, 1 + 2.4 * rows), layout="constrained")
     for position, (series, fit, band) in enumerate(results, 1):
         ax = figure.add_subplot(rows, columns, position)
-        index = None if series.labels is None else _index(series.labels, series.label_name)
+        index = (
+            None if series.labels is None else _index(stripped(series.labels), series.label_name)
+        )
         data = replace(fit._data, index=index, name=series.name)
         plot_fit(fit, data, ax)
         if band is not None:

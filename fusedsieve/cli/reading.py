@@ -16,7 +16,7 @@ from .._lazy import pd
 from .._tables import printable
 from .._types import Bools, Floats, Ints, Params
 from .sources import as_lines, notify, read_bytes, workbook_as_csv
-from .text_table import TextTable
+from .text_table import TextTable, stripped
 
 
 @dataclass(frozen=True)
@@ -212,8 +212,9 @@ def read_series(args: Namespace, vector_columns: dict[str, str], image: bool) ->
 
     if "--by" not in at:
         return [series(None, None)]
-    keys = table.labels(at["--by"])
-    _refuse(table, at["--by"], keys == "", keys, "expected the name of a group")
-    codes, groups = pd.factorize(keys)
+    codes, written = pd.factorize(table.labels(at["--by"]))
+    merged, groups = pd.factorize(stripped(written))
+    codes = merged[codes]
+    _refuse(table, at["--by"], (groups == "")[codes], groups[codes], "expected the name of a group")
     members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     return [series(rows, group) for rows, group in zip(members, groups, strict=True)]

@@ -16,6 +16,7 @@ from .._types import Params
 from ..selection.bands import Band
 from .numbers import is_number
 from .reading import Series
+from .text_table import stripped
 
 
 class Result(NamedTuple):
@@ -31,7 +32,11 @@ def _columns(result: Result, points: bool) -> Params:
     series, fit, band = result
     columns: Params
     if points:
-        columns = {"index": np.arange(fit.mu.size), "label": series.labels, "y": fit.y.ravel()}
+        columns = {
+            "index": np.arange(fit.mu.size),
+            "label": None if series.labels is None else stripped(series.labels),
+            "y": fit.y.ravel(),
+        }
         columns |= {"mu": fit.mu.ravel(), "block": fit.labels.ravel()}
         if band is not None:
             columns |= {"lower": band.lower, "upper": band.upper}
@@ -39,8 +44,8 @@ def _columns(result: Result, points: bool) -> Params:
         columns = {name: fit.blocks[name] for name in fit.blocks.dtype.names}
         if series.labels is not None:
             columns |= {
-                "first": series.labels[fit.blocks.start],
-                "last": series.labels[fit.blocks.stop - 1],
+                "first": stripped(series.labels[fit.blocks.start]),
+                "last": stripped(series.labels[fit.blocks.stop - 1]),
             }
     return {name: values for name, values in columns.items() if values is not None}
 

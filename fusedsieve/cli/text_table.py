@@ -15,7 +15,12 @@ from .._types import Floats
 from .body import Body, offset_of_line
 from .delimiters import SPACE, Row, is_comment
 from .layout import SAMPLE_LINES, detect_layout
-from .numbers import MISSING, NUMBER, TO_PLAIN, settled_decimal
+from .numbers import MISSING, NUMBER, TO_PLAIN, is_number, settled_decimal
+
+
+def stripped(labels: Any) -> Any:
+    """Return labels without the blanks around them."""
+    return np.array([label.strip() for label in labels], object)
 
 
 def _opening_lines(text: bytes) -> list[str]:
@@ -87,7 +92,8 @@ class TextTable:
             # pandas only warns of surplus cells in a part's first row, and drops them.
             warnings.simplefilter("error", pd.errors.ParserWarning)
             frames = in_threads(
-                lambda part: pd.read_csv(io.BytesIO(part), **options), self._body.parts()
+                lambda part: pd.read_csv(io.BytesIO(part), **options)[self._kept],
+                self._body.parts(),
             )
 
         def joined(parts: list[pd.Series]) -> pd.Series:
@@ -143,24 +149,14 @@ class TextTable:
         ]
 
     def labels(self, column: int) -> Any:
-        """Return a column as text."""
-        return np.array(
-            [text.strip() if text == text else "" for text in self._columns[column].to_numpy()],
-            object,
-        )
+        """Return a column as text, with any trailing blanks: few labels are ever shown."""
+        return self._columns[column].to_numpy(object, na_value="")
 
     def _choose_mark(self, cells: Any, name: str) -> str:
         if mark := self._decimal or settled_decimal(cells):
             return mark
-        row = next(
-            (
-                i
-                for i, text in enumerate(cells)
-                if re.search("[.,]", text) and NUMBER["."].fullmatch(text)
-            ),
-            None,
-        )
-        if row is None:
+        marked = (i for i, text in enumerate(cells) if re.search("[.,]", text) and is_number(text))
+        if (row := next(marked, None)) is None:
             return "."
         written = "," if "," in cells[row] else "."
         others = settled_decimal(text for other in self.layout.sample for text in other.cells)
@@ -182,7 +178,7 @@ class TextTable:
             return np.asarray(series.to_numpy(float))
         if column not in self._as_text:
             self._columns[column] = self._read([column], ".", self._ragged)[column]
-        cells = self.labels(column)
+        cells = stripped(self.labels(column))
         mark = self._choose_mark(cells, name)
         values, pattern, plain = np.full(cells.size, np.nan), NUMBER[mark], TO_PLAIN[mark]
         for row, text in enumerate(cells):

@@ -63,21 +63,28 @@ def next_block(
 
 @inlined
 def append_block(
-    stops: Ints, levels: Floats, count: int, stop: int, base: float, offset: float, shove: float
+    y: Floats,
+    stops: Ints,
+    levels: Floats,
+    count: int,
+    start: int,
+    stop: int,
+    offset: float,
+    shove: float,
 ) -> int:
-    """Add a block at ``base + offset``; one within rounding of the last block extends it.
+    """Add a block at ``y[start] + offset``; one within rounding of the last block extends it.
 
-    `shove` is the pull between the two over one point's weight. Spread over the shorter block, it
-    is the size of the terms that cancel in a tie.
+    That rounding follows the size of the nearby residuals. `shove`, the pull between the two blocks
+    over one point's weight, rules out nearly every tie without looking at them.
     """
-    level = base + offset
+    level = at(y, start) + offset
     if count > 0:
         beyond = abs(level - at(levels, count - 1)) - EPS * (abs(level) + 16 * abs(offset))
         if beyond <= 16 * EPS * abs(shove):
-            shorter = stop - stops[count - 1]
-            if count > 1:
-                shorter = min(shorter, stops[count - 1] - stops[count - 2])
-            if beyond * np.sqrt(shorter) <= 16 * EPS * abs(shove):
+            residual = 0.0
+            for i in range(max(start - 32, stops[count - 2] if count > 1 else 0), stop):
+                residual = max(residual, abs(at(y, i) - level))
+            if beyond <= 16 * EPS * residual:
                 stops[count - 1] = stop
                 return count
     stops[np.uint64(count)] = stop
@@ -136,16 +143,14 @@ def scan_blocks(
     credit = allowance
     while start < stop and credit > 0:
         end, offset, direction, reach = next_block(y, w, lam, start, stop, pull_in, pull_out)
-        count = append_block(
-            stops, levels, count, end, at(y, start), offset, pull_in / at(w, start)
-        )
+        count = append_block(y, stops, levels, count, start, end, offset, pull_in / at(w, start))
         credit -= reach - start
         # Smooth data: a long look ahead that yields one point would be repeated for the next.
         if is_constant(lam) & (reach - start > 32) & (end == start + 1) & (pull_in * direction > 0):
             foot, reach = follow_slope(y, w, limit(lam, 0), end, stop, direction)
             credit -= reach - end
             for point in range(end, foot):
-                count = append_block(stops, levels, count, point + 1, at(y, point), 0.0, 0.0)
+                count = append_block(y, stops, levels, count, point, point + 1, 0.0, 0.0)
             end = foot
         credit = min(allowance, credit + STEPS_A_POINT * (end - start))
         start = end

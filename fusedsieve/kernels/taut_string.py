@@ -38,7 +38,7 @@ def _settle(
         total += at(w, i) * (at(y, i) - base)
         weight += at(w, i)
     offset = (total + (pull_out - pull_in)) / weight
-    return append_block(stops, levels, count, stop, base, offset, pull_in / at(w, start))
+    return append_block(y, stops, levels, count, start, stop, offset, pull_in / at(w, start))
 
 
 @inlined

@@ -21,9 +21,7 @@ from .._problem import Problem
 from .._regions import read_blocks, region_means
 from .._types import Floats, Ints, Params, Weights
 from ..operators import hard_threshold, soft_threshold
-from ._shared import (
-    rss,
-)
+from ._shared import rss
 
 # The first step's fit, from the data, the weights and the other parameters.
 FirstStep = Callable[..., Floats]

@@ -12,7 +12,7 @@ from .._settings import require_memory
 from .._types import Floats, Weights
 
 # Peak memory of CVXPY and the solver together, as measured.
-BYTES_AN_ARC, BYTES_A_POINT = 4000, 40_000
+BYTES_AN_ARC, BYTES_A_POINT = 4000, 100_000
 
 
 class Description(NamedTuple):

@@ -23,10 +23,7 @@ from ._adaptive import (
     shrink,
     threshold_grid,
 )
-from ._shared import (
-    JUMP_COST,
-    searched_size,
-)
+from ._shared import JUMP_COST, searched_size
 
 
 def _grid(pilot: Pilot, fixed: Params) -> list[Params]:

@@ -17,10 +17,7 @@ from .._solving import Options, solve
 from .._types import Floats, Params, Weights
 from ..solvers.block_sieve import solve_block_sieve
 from ._mixed_integer import Description, big_m, intervals
-from ._shared import (
-    rss,
-    searched_size,
-)
+from ._shared import rss, searched_size
 
 PARAMETERS = [
     Parameter("max_blocks", "count", "most blocks, zero ones included", power=0, minimum=1),

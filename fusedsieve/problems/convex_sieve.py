@@ -19,12 +19,7 @@ from .._types import Floats, Params, Weights
 from ..certificates.sieve import sieve_gap, slacks
 from ..solvers.convex_sieve import solve_convex_sieve
 from ..solvers.fusion import fuse
-from ._shared import (
-    is_finite,
-    l1,
-    rss,
-    tv,
-)
+from ._shared import is_finite, l1, rss, tv
 from .fused_lasso import lasso_grid
 
 PARAMETERS = [

@@ -27,10 +27,7 @@ from ._adaptive import (
     refit,
     threshold_grid,
 )
-from ._shared import (
-    LAM2,
-    searched_size,
-)
+from ._shared import LAM2, searched_size
 
 
 def _grid(pilot: Pilot, fixed: Params) -> list[Params]:

@@ -15,14 +15,7 @@ from .._solving import Options, solve
 from .._types import Floats, Params, Weights
 from ..certificates.penalised import penalised_gap
 from ..solvers.fusion import fuse
-from ._shared import (
-    LAM1,
-    LAM2,
-    l1,
-    nonzero_blocks,
-    rss,
-    tv,
-)
+from ._shared import LAM1, LAM2, l1, nonzero_blocks, rss, tv
 
 
 def lasso_grid(pilot: Pilot, fixed: Params) -> list[Params]:
@@ -47,7 +40,7 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam1: float, lam2: flo
 
 @problem.objective
 def _objective(mu: Floats, y: Floats, weights: Weights, lam1: float, lam2: float) -> float:
-    return rss(mu, y, weights) + 2 * lam1 * l1(mu, weights) + 2 * lam2 * tv(mu)
+    return rss(mu, y, weights) + 2 * (lam1 * l1(mu, weights) + lam2 * tv(mu))
 
 
 @problem.exact_solver

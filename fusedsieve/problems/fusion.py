@@ -15,12 +15,7 @@ from .._solving import Options, solve
 from .._types import Floats, Params, Weights
 from ..certificates.penalised import penalised_gap
 from ..solvers.fusion import fuse
-from ._shared import (
-    LAM2,
-    nonzero_blocks,
-    rss,
-    tv,
-)
+from ._shared import LAM2, nonzero_blocks, rss, tv
 
 
 def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
@@ -47,7 +42,7 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: float) -> cp.Pro
 
 @problem.objective
 def _objective(mu: Floats, y: Floats, weights: Weights, lam2: float) -> float:
-    return rss(mu, y, weights) + 2 * lam2 * tv(mu)
+    return rss(mu, y, weights) + 2 * (lam2 * tv(mu))
 
 
 @problem.exact_solver

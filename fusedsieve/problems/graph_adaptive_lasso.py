@@ -24,11 +24,7 @@ from ._adaptive import (
     shrink,
     threshold_grid,
 )
-from ._shared import (
-    GRAPH,
-    LAM2,
-    searched_size,
-)
+from ._shared import GRAPH, LAM2, searched_size
 from .graph_fused_lasso import edge_prices
 
 

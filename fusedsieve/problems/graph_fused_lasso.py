@@ -82,7 +82,7 @@ def _objective(
     edge_weights: Floats,
 ) -> float:
     variation = l1(_steps(mu, edges), finite_part(edge_weights))
-    return rss(mu, y, weights) + 2 * lam1 * l1(mu, weights) + 2 * lam2 * variation
+    return rss(mu, y, weights) + 2 * (lam1 * l1(mu, weights) + lam2 * variation)
 
 
 @problem.infeasibility

@@ -17,11 +17,7 @@ from .._solving import Options, solve
 from .._types import Floats, Params, Weights
 from ..solvers.segmentation import potts_segmentation
 from ._mixed_integer import Description, big_m, intervals
-from ._shared import (
-    JUMP_COST,
-    rss,
-    searched_size,
-)
+from ._shared import JUMP_COST, rss, searched_size
 
 NONZERO_COST = Parameter("nonzero_cost", "penalty", "price of one nonzero point", 0.0, power=2)
 

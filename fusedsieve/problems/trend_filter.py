@@ -20,11 +20,7 @@ from ..certificates.penalised import penalised_gap
 from ..certificates.trend import trend_gap
 from ..solvers.fusion import fuse
 from ..solvers.trend_filter import largest_trend_penalty, solve_trend
-from ._shared import (
-    LAM2,
-    l1,
-    rss,
-)
+from ._shared import LAM2, l1, rss
 
 ORDER = Parameter("order", "count", "degree of the pieces", default=1, power=0, structural=True)
 
@@ -55,7 +51,7 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: float, order: in
 
 @problem.objective
 def _objective(mu: Floats, y: Floats, weights: Weights, lam2: float, order: int) -> float:
-    return rss(mu, y, weights) + 2 * lam2 * l1(np.diff(mu, order + 1), None)
+    return rss(mu, y, weights) + 2 * (lam2 * l1(np.diff(mu, order + 1), None))
 
 
 @problem.exact_solver

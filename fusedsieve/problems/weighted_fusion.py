@@ -17,14 +17,7 @@ from .._solving import Options, solve
 from .._types import Floats, Weights
 from ..certificates.penalised import penalised_gap
 from ..solvers.fusion import fuse
-from ._shared import (
-    broken_fusion,
-    finite_part,
-    forced_fusions,
-    l1,
-    nonzero_blocks,
-    rss,
-)
+from ._shared import broken_fusion, finite_part, forced_fusions, l1, nonzero_blocks, rss
 
 
 @register(

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._arrays import LARGEST
 from .._data import Data, read_data
 from .._graphs import read_graph
 from .._noise import estimate_sigma, local_sigma
@@ -13,7 +14,10 @@ def sigma_of(data: Data, sigma: float | None) -> float:
     """Return the caller's σ if there is one, and else our estimate."""
     if sigma is not None:
         return real_number("sigma", sigma)
-    return estimate_sigma(data.y, data.weights, data.edges)
+    found = estimate_sigma(data.y, data.weights, data.edges)
+    if 0 < found < 1 / LARGEST:
+        raise ValueError(f"the noise in y is about {found:.1g}, too small to square; rescale y")
+    return found
 
 
 def noise_level(y: Any, *, weights: Any = None, nan_policy: str = "raise") -> float:

@@ -43,7 +43,8 @@ def fuse_graph(y: Floats, w: Weights, edges: Ints, penalties: Floats) -> Floats:
     levels = means + (up - down) / sizes
 
     # Rounding can cut between two parts that are exactly level; join those again.
-    rounding = EPS * (np.abs(levels) + 16 * (up + down) / sizes)
+    scatter = np.bincount(labels, weight * np.abs(y - means[labels]))
+    rounding = EPS * (np.abs(levels) + 16 * (up + down + scatter) / sizes)
     tied = levels[ends[:, 0]] - levels[ends[:, 1]] <= rounding[ends].max(axis=1, initial=0.0)
     if tied.any():
         groups = connected_labels(sizes.size, ends[tied])

@@ -56,12 +56,20 @@ class _Newton:
     """The factored Newton system at one iterate."""
 
     def __init__(self, w: Floats, give: Floats, count: int) -> None:
-        self.give, self.shape = give, (0,) * count
+        self.w, self.give, self.shape = w, give, (0,) * count
         self.gains = np.empty((give.size, count + 1))
         self.root = factor(w, give, self.shape, self.gains)
 
     def solve(self, r: Floats, s: Floats) -> tuple[Floats, Floats]:
-        """Return the steps in μ and in u."""
+        """Return the steps in μ and in u. High orders lose digits, which a second pass restores."""
+        x, v = self._substitute(r, s)
+        if len(self.shape) <= 3:
+            return x, v
+        left = r - self.w * x - adjoint_difference(v, len(self.shape))
+        more_x, more_v = self._substitute(left, np.zeros_like(s))
+        return x + more_x, v + more_v
+
+    def _substitute(self, r: Floats, s: Floats) -> tuple[Floats, Floats]:
         from scipy.linalg import solve_triangular
 
         x, v, slope = np.empty(r.size), np.empty(s.size), np.zeros(len(self.shape))

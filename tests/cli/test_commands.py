@@ -10,7 +10,7 @@ import pytest
 import fusedsieve as fs
 
 TOY = "\n".join(map(repr, fs.signals.toy().y.tolist()))
-GROUPS = "chr,pos,y,w\n1,007,0,1\nX,010,9,1\n1,020,4,2\nX,030,9,1\n"
+GROUPS = "chr,pos,y,w\n1,007,0,1\nX,010 ,9,1\n1 ,020,4,2\nX,030,9,1\n"
 COMMAND = [sys.executable, "-m", "fusedsieve"]
 
 

@@ -71,6 +71,7 @@ def test_a_gap_costs_its_cheapest_edge():
     [
         ([1, np.inf, 2], r"y\[1\] is inf"),
         ([1, 1e200, 2], r"y\[1\] is 1e\+200"),
+        ([1, 10**400, 2], r"y\[1\] is 1.79"),
         ([1, 2j, 3], r"complex, as at y\[1\]"),
         ([1, "2", 3], r"y\[1\] is '2', a str"),
         (np.array(["2020-01-01"] * 3, "M8[D]"), "dates"),
@@ -116,6 +117,7 @@ def test_values_worked_by_hand():
     assert_allclose(fs.convex_sieve(y, l1_bound=3, tv_bound=0).mu, [1] * 3)
     for bound in ("l1_bound", "sup_bound"):
         assert not fs.convex_sieve(y, **{bound: 0}).mu.any()
+    assert fs.fused_lasso([0, 4], 1e308, 1e308).objective == 16
     assert fs.fused_lasso([5], 2, 1).mu.tolist() == [3]
     assert fs.fusion([0, 4], 1).mu.tolist() == [1, 3]
 

@@ -125,3 +125,7 @@ def test_requests_past_the_memory_limit_are_refused(options):
 def test_the_memory_limit_is_adjustable():
     with fs.settings(memory_limit=100), pytest.raises(fs.MemoryLimitError):
         fs.block_sieve(blocky(), max_blocks=3)
+
+
+def test_the_interval_programme_is_right_on_an_offset():
+    assert fs.crosscheck("1.4", 1e5 + blocky(n=12), max_blocks=3, solvers=["HIGHS"]).ok

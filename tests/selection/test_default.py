@@ -97,3 +97,15 @@ def test_uneven_noise_weights_the_fusion_step_and_the_thresholds():
     fit = fs.fused_adaptive_lasso(y, 1, 2, noise="uneven")
     assert_allclose(fit.weights * profile**2, np.exp(2 * np.log(profile).mean()))
     assert_array_equal(fit.mu, fs.fused_adaptive_lasso(y, 1, 2, weights=fit.weights).mu)
+
+
+@pytest.mark.parametrize("noise", ["even", "uneven"])
+def test_a_long_flat_stretch_does_not_hide_the_noise(noise):
+    y = np.r_[np.zeros(600), fs.signals.toy().y]
+    assert fs.noise_level(y) == pytest.approx(0.2, rel=0.05)
+    assert (fs.estimate(y, noise=noise).jumps - 600).tolist() == [100, 110, 210, 220, 320, 330]
+
+
+def test_noise_too_small_to_square_is_refused():
+    with pytest.raises(ValueError, match="rescale y"):
+        fs.estimate(1e-200 * fs.signals.toy().y)

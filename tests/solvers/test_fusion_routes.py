@@ -78,3 +78,8 @@ def test_adaptive_step_and_sieve_across_stretches():
     sieve = fs.convex_sieve(y, np.abs(mu).sum(), np.abs(np.diff(mu)).sum())
     assert_allclose(sieve.mu, mu, atol=1e-10)
     assert sieve.certificate.ok
+
+
+def test_a_nearly_weightless_point_does_not_hide_a_small_jump():
+    fit = fs.fusion([0, 2.001, 2.001, 2.001], 1, weights=[1, 1e-14, 0.5, 0.5])
+    assert_allclose(fit.mu, [1, 1.001, 1.001, 1.001], rtol=1e-12)
