@@ -33,7 +33,8 @@ def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("fusedsieve "):
             assert main(shlex.split(line, comments=True)[1:]) == 0, line
-    for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
+    prose = re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.S)
+    for link in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", prose):
         assert (page.parent / link).exists(), link
 
 
