@@ -14,7 +14,8 @@ from ._types import Params
 PREFER_LINEAR = frozenset({"HIGHS", "SCIPY", "CBC", "GLPK_MI"})
 EXTRAS = {"SCIP": "scip", "ECOS": "ecos"}
 
-_OSQP = {"eps_abs": 1e-9, "eps_rel": 1e-9, "polishing": True}
+# With a bound on TV, OSQP's tiny default `sigma` and its test of the gap both stall on rounding.
+_OSQP = {"eps_abs": 1e-9, "eps_rel": 1e-9, "polishing": True, "sigma": 1.0, "check_dualgap": False}
 # The interval model's relaxation is nearly always integral, so these only cost time.
 _HIGHS_EXTRAS_OFF = {
     "presolve": "off",
@@ -34,7 +35,7 @@ ACCURACY: dict[str, list[Params]] = {
     ],
     # On long blocks OSQP's own choice of step is up to 30 times slower than a fixed, large one.
     "OSQP": [
-        _OSQP | {"rho": 15.0, "adaptive_rho": False, "scaling": 0, "max_iter": 30_000},
+        _OSQP | {"rho": 30.0, "adaptive_rho": False, "scaling": 0, "max_iter": 30_000},
         _OSQP | {"rho": 300.0, "adaptive_rho": False, "scaling": 0, "max_iter": 30_000},
         _OSQP | {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 100_000},
     ],

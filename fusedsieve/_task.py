@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._arrays import spread, weighted_sum
+from ._backends import default_solver, run_solver
 from ._data import Data, read_data
 from ._errors import unknown
 from ._graphs import grid_edges, read_graph
@@ -63,8 +64,6 @@ class Task:
         variable = cp.Variable(mu.size, name="mu")
         declared = self.call("declaration", variable)
         if len(declared.variables()) > 1:  # Helper variables take their best values for this μ.
-            from ._backends import default_solver, run_solver
-
             pinned = [variable == mu, *declared.constraints]
             for kept in (
                 pinned,

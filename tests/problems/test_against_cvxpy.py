@@ -86,3 +86,9 @@ def test_infeasible_candidates_are_rejected_even_with_a_lower_objective():
         verdict = fs.certify(name, y, y, **params)
         assert verdict.infeasibility > 1e-3
         assert not verdict.ok
+
+
+def test_osqp_converges_on_a_long_signal_with_a_bound_on_tv():
+    y = 1e5 + 2500 * fs.signals.sparse_blocks(3000, 21).y
+    report = fs.crosscheck("convex_sieve", y, tv_bound=1.5e5, solvers=["OSQP"])
+    assert report.ok, report
