@@ -3,7 +3,10 @@
 import numpy as np
 
 from .._types import Floats, Ints, Weights
-from .compiling import at, inlined, kernel, reduction
+from .compiling import at, inlined, kernel, reduction, select
+
+# Overshooting a block of up to this many points is cheaper than mispredicting its length.
+SHORT = 8
 
 
 @reduction
@@ -20,20 +23,36 @@ def copy_in_range(source: Floats, target: Floats, low: float, high: float) -> bo
 def block_mean(y: Floats, w: Weights, start: int, stop: int) -> tuple[float, float]:
     """Return a block's weighted mean and its weight. Equal values give that value exactly."""
     base = at(y, start)
-    total, weight = 0.0, at(w, start)
-    for i in range(start + 1, stop):
+    total, weight, rest = 0.0, at(w, start), start + 1
+    if start + SHORT <= y.size:
+        for step in range(1, SHORT):
+            share = select(start + step < stop, at(w, start + step), 0.0)
+            total += share * (at(y, start + step) - base)
+            weight += share
+        rest = start + SHORT
+    for i in range(rest, stop):
         total += at(w, i) * (at(y, i) - base)
         weight += at(w, i)
     return base + total / weight, weight
 
 
+@inlined
+def _begins_single_points(stops: Ints, block: int, start: int) -> bool:
+    """Tell whether a run of one-point blocks begins here. Unlike one such block, it is foreseen."""
+    return bool(
+        block + SHORT <= stops.size and stops[np.uint64(block + SHORT - 1)] == start + SHORT
+    )
+
+
 @kernel
-def block_means(y: Floats, w: Weights, stops: Ints) -> tuple[Floats, Floats]:
-    """Return the weighted mean and the weight of every block."""
+def block_means(y: Floats, w: Weights, stops: Ints, start: int = 0) -> tuple[Floats, Floats]:
+    """Return the weighted mean and the weight of every block, the first beginning at `start`."""
     means, sizes = np.empty(stops.size), np.empty(stops.size)
-    start = 0
     for block in range(stops.size):
-        means[block], sizes[block] = block_mean(y, w, start, stops[block])
+        if _begins_single_points(stops, block, start):
+            means[block], sizes[block] = at(y, start), at(w, start)
+        else:
+            means[block], sizes[block] = block_mean(y, w, start, stops[block])
         start = stops[block]
     return means, sizes
 
@@ -54,11 +73,14 @@ def expand(stops: Ints, levels: Floats, start: int, out: Floats) -> None:
     """Write each block's level to its points, from `start` on."""
     for block in range(stops.size):
         stop, level = stops[block], levels[block]
-        if start + 4 <= stops[-1]:
-            # Overshooting a short block is cheaper than mispredicting its length.
-            for i in range(4):
+        if _begins_single_points(stops, block, start):
+            out[np.uint64(start)] = level
+            start = stop
+            continue
+        if start + SHORT <= stops[-1]:
+            for i in range(SHORT):
                 out[np.uint64(start + i)] = level
-            start += 4
+            start += SHORT
         for i in range(start, stop):
             out[np.uint64(i)] = level
         start = stop

@@ -8,6 +8,7 @@ import numba
 from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Value = TypeVar("Value")
 
 
 def _load_directly(cache: Any, signature: Any, context: Any) -> Any:
@@ -64,6 +65,16 @@ def _compiled_at(values, index):  # type: ignore[no-untyped-def]
         return lambda values, index: values
     # An unsigned index spares the test for a negative one.
     return lambda values, index: values[numba.uint64(index)]
+
+
+def select(condition: bool, if_true: Value, if_false: Value) -> Value:
+    """Choose one of two values. Compiled code has both at hand, and does not branch."""
+    return if_true if condition else if_false
+
+
+@overload(select)
+def _compiled_select(condition, if_true, if_false):  # type: ignore[no-untyped-def]
+    return lambda condition, if_true, if_false: if_true if condition else if_false
 
 
 def is_constant(values: Any) -> bool:

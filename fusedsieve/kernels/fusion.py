@@ -3,9 +3,10 @@
 import numpy as np
 
 from .._types import Floats, Ints, Penalty, Weights
-from .blocks import block_mean, expand
-from .compiling import inlined, kernel
-from .scan import scan_blocks
+from .blocks import block_means, expand
+from .compiling import at, inlined, kernel, select
+from .lanes import cut_into_lanes, scan_in_lanes
+from .scan import append_block, limit, scan_blocks
 from .taut_string import taut_string_blocks
 
 # What happens to a block's level: (2.7), or the refit (2.9) and then one of its two thresholds.
@@ -18,12 +19,25 @@ def stretch_blocks(
 ) -> tuple[Ints, Floats]:
     """Return the stops and levels of the fusion fit on a stretch whose end pulls are known.
 
-    The scan runs while it is the cheaper route and the taut string does the rest: O(n).
+    The lanes, then the single scan, each run while they are the cheapest route, and the taut string
+    does the rest: O(n).
     """
     stops, levels = np.empty(stop - start, np.int64), np.empty(stop - start)
-    count, start, pull_in = scan_blocks(y, w, lam, start, stop, pull_in, pull_out, stops, levels)
-    if start < stop:
-        count = taut_string_blocks(y, w, lam, start, stop, pull_in, pull_out, stops, levels, count)
+    cuts, pulls = cut_into_lanes(y, w, lam, start, stop, pull_in, pull_out)
+    reached, pulls_reached = scan_in_lanes(y, w, lam, cuts, pulls, stops, levels)
+    count = 0
+    for lane in range(reached.size):
+        first, slot = cuts[lane], np.uint64(cuts[lane] - start)
+        while first < reached[lane]:  # Close up the lane's blocks, merging ties.
+            end, shove = stops[slot], limit(lam, max(first - 1, 0)) / at(w, first)
+            count = append_block(y, stops, levels, count, first, end, levels[slot], shove)
+            first, slot = end, slot + np.uint64(1)
+        end, pull, last_pull = cuts[lane + 1], pulls_reached[lane], pulls[lane + 1]
+        count, first, pull = scan_blocks(
+            y, w, lam, first, end, pull, last_pull, stops, levels, count
+        )
+        if first < end:
+            count = taut_string_blocks(y, w, lam, first, end, pull, last_pull, stops, levels, count)
     return stops[:count], levels[:count]
 
 
@@ -48,13 +62,11 @@ def fit_stretch(
     """Write the thresholded fusion fit of a stretch to `out`, while it is still in the cache."""
     stops, levels = stretch_blocks(y, w, lam, start, stop, pull_in, pull_out)
     if rule != SOFT:
-        first = start
+        levels, weights = block_means(y, w, stops, start)
         for block in range(stops.size):
-            mean, weight = block_mean(y, w, first, stops[block])
-            threshold = lam1 if weight == 1.0 else lam1 / np.sqrt(weight)
-            kept = mean if abs(mean) >= threshold else 0.0
-            levels[block] = kept if rule == REFIT_HARD else _soft(mean, threshold)
-            first = stops[block]
+            mean, threshold = levels[block], lam1 / np.sqrt(weights[block])
+            kept = select(abs(mean) >= threshold, mean, 0.0)
+            levels[block] = select(rule == REFIT_HARD, kept, _soft(mean, threshold))
     elif lam1 > 0:
         for block in range(stops.size):
             levels[block] = _soft(levels[block], lam1)

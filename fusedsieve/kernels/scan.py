@@ -12,11 +12,30 @@ from .compiling import at, inlined, is_constant, kernel
 # A scan step costs about a twelfth of what the taut string spends on a noisy point.
 STEPS_A_POINT = 12
 
+Interval = tuple[float, float, int, int]  # Low, high, and the edge that set each.
+
 
 @inlined
 def limit(lam: Penalty, edge: int) -> float:
     """Return the largest pull on an edge. An infinite one is made finite, so that it subtracts."""
     return min(at(lam, edge), 1e200)
+
+
+@inlined
+def narrow(
+    levels: Interval, edge: int, total: float, weight: float, pull_in: float, bound: float
+) -> Interval:
+    """Keep those of a block's possible levels whose pull on `edge` is within `bound`."""
+    low, high, low_edge, high_edge = levels
+    share = 1.0 / weight
+    floor, ceiling = (total - (pull_in + bound)) * share, (total - (pull_in - bound)) * share
+    # Conditional expressions compile without branches, which noise would mispredict.
+    return (
+        low if low > floor else floor,
+        high if high < ceiling else ceiling,
+        low_edge if low > floor else edge,
+        high_edge if high < ceiling else edge,
+    )
 
 
 @inlined
@@ -39,14 +58,9 @@ def next_block(
     for i in range(start, stop - 1):
         total += at(w, i) * (at(y, i) - base)
         weight += at(w, i)
-        share = 1.0 / weight
-        floor = (total - (pull_in + limit(lam, i))) * share
-        ceiling = (total - (pull_in - limit(lam, i))) * share
-        # Conditional expressions compile without branches, which noise would mispredict.
-        low_edge = low_edge if low > floor else i
-        high_edge = high_edge if high < ceiling else i
-        low = low if low > floor else floor
-        high = high if high < ceiling else ceiling
+        low, high, low_edge, high_edge = narrow(
+            (low, high, low_edge, high_edge), i, total, weight, pull_in, limit(lam, i)
+        )
         if low > high:
             rises = low_edge == i
             edge = high_edge if rises else low_edge
@@ -74,13 +88,14 @@ def append_block(
 ) -> int:
     """Add a block at ``y[start] + offset``; one within rounding of the last block extends it.
 
-    That rounding follows the size of the nearby residuals. `shove`, the pull between the two blocks
-    over one point's weight, rules out nearly every tie without looking at them.
+    That rounding follows the size of the nearby residuals. They are looked at only if the levels
+    are close beside what is at hand: `shove` is the pull between the blocks over a point's weight.
     """
     level = at(y, start) + offset
     if count > 0:
-        beyond = abs(level - at(levels, count - 1)) - EPS * (abs(level) + 16 * abs(offset))
-        if beyond <= 16 * EPS * abs(shove):
+        previous = at(levels, count - 1)
+        beyond = abs(level - previous) - EPS * (abs(level) + 16 * abs(offset))
+        if beyond <= 1024 * EPS * (abs(shove) + abs(level) + abs(at(y, start - 1) - previous)):
             residual = 0.0
             for i in range(max(start - 32, stops[count - 2] if count > 1 else 0), stop):
                 residual = max(residual, abs(at(y, i) - level))
@@ -132,13 +147,13 @@ def scan_blocks(
     pull_out: float,
     stops: Ints,
     levels: Floats,
+    count: int,
 ) -> tuple[int, int, float]:
     """Emit blocks until done, or until looking ahead has cost more than the taut string would.
 
     Each finished point earns a fixed number of steps, so the cost is linear. Returns the number
     of blocks, the first point not covered and the pull entering it.
     """
-    count = 0
     allowance = 64 + (stop - start) // 4
     credit = allowance
     while start < stop and credit > 0:

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import varied
 
 import fusedsieve as fs
+from fusedsieve.kernels.lanes import cut_into_lanes, scan_in_lanes
 from fusedsieve.kernels.scan import find_anchor
 from fusedsieve.kernels.taut_string import taut_string_blocks
 from fusedsieve.solvers import fusion
@@ -38,6 +39,26 @@ def test_scan_stretches_and_threads_equal_the_taut_string(first_seed, monkeypatc
                 fast = fusion.fuse(y, w, lam)
             assert_allclose(fast, plain, rtol=0, atol=1e-12, err_msg=str(seed))
             assert_array_equal(np.diff(fast) != 0, np.abs(np.diff(plain)) > 1e-13, str(seed))
+
+
+def test_lanes_equal_the_taut_string():
+    mostly_in_lanes = 0
+    for seed in range(240):
+        rng = np.random.default_rng(seed)
+        n, lam = int(rng.integers(6000, 14000)), float(rng.choice([0, 0.1, 0.5, 1, 2]))
+        y = varied(rng, n) if seed % 2 else np.round(rng.standard_normal(n), rng.integers(3))
+        if seed % 5 == 0:  # One lane meets a stretch that is unlike the others.
+            y[n // 2 + 60 : n // 2 + 200] = np.linspace(0, 0.01, 140)
+        w = rng.integers(1, 4, n) * 1.0 if seed % 3 == 0 else None
+        if seed % 4 < 2:
+            lam = rng.choice([0, lam, 2 * lam, np.inf], n - 1, p=[0.002, 0.6, 0.378, 0.02])
+        plain, fast = taut_string(y, w, lam), fusion.fuse(y, w, lam)
+        assert_allclose(fast, plain, rtol=0, atol=1e-12, err_msg=str(seed))
+        assert_array_equal(np.diff(fast) != 0, np.abs(np.diff(plain)) > 1e-13, str(seed))
+        cuts, pulls = cut_into_lanes(y, w, lam, 0, n, 0.0, 0.0)
+        reached, _ = scan_in_lanes(y, w, lam, cuts, pulls, np.empty(n, np.int64), np.empty(n))
+        mostly_in_lanes += np.sum(reached - cuts[:-1]) > n / 2
+    assert mostly_in_lanes > 100
 
 
 def test_anchors_are_jumps_of_the_solution():
@@ -78,6 +99,17 @@ def test_adaptive_step_and_sieve_across_stretches():
     sieve = fs.convex_sieve(y, np.abs(mu).sum(), np.abs(np.diff(mu)).sum())
     assert_allclose(sieve.mu, mu, atol=1e-10)
     assert sieve.certificate.ok
+
+
+@pytest.mark.parametrize(
+    ("y", "lam2", "jumps"),
+    [
+        ([0.8, 0.6, -0.8, -0.1, 0.0], [0, np.inf, 0, 0], [1, 4]),
+        ([0.3, -0.1, -0.2, 0.0, 5.0], [np.inf, np.inf, 0, 0], [4]),
+    ],
+)
+def test_rounding_makes_no_jump_at_a_free_edge(y, lam2, jumps):
+    assert fs.weighted_fusion(y, lam2).jumps.tolist() == jumps
 
 
 def test_a_nearly_weightless_point_does_not_hide_a_small_jump():
