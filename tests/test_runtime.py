@@ -32,9 +32,29 @@ import sys, fusedsieve as fs, fusedsieve.testing
 fs.fusion([0.0, 4.0], 1).objective
 from fusedsieve.kernels.fusion import fit_stretch
 print(sorted({"cvxpy", "matplotlib", "pandas", "pytest", "joblib"} & set(sys.modules)),
-      len(fit_stretch.stats.cache_misses))""")
+      len(fit_stretch.compiled.stats.cache_misses))""")
         == "[] 0"
     )
+
+
+def test_help_loads_nothing_heavy():
+    code = """
+import contextlib, sys
+from fusedsieve.cli import main
+with contextlib.suppress(SystemExit):
+    main(["fit", "--help"])
+print(sorted({"numba", "cvxpy", "matplotlib", "pandas"} & set(sys.modules)))"""
+    printed = python(code)
+    assert "--column" in printed
+    assert printed.endswith("[]")
+
+
+def test_first_solves_of_a_process_may_come_from_several_threads():
+    code = """
+from concurrent.futures import ThreadPoolExecutor
+import fusedsieve as fs
+print(*ThreadPoolExecutor(4).map(lambda top: fs.fusion([0, top], 1).mu[1], [4, 5, 6, 7]))"""
+    assert python(code) == "3.0 4.0 5.0 6.0"
 
 
 def test_solves_in_several_threads_at_once():
