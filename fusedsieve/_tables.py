@@ -35,17 +35,17 @@ def describe(params: Params) -> str:
     return ", ".join(f"{name}={cell(value)}" for name, value in params.items() if value is not None)
 
 
-def text_table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+def text_table(header: Sequence[str], columns: Sequence[Sequence[Any]]) -> str:
     """Align columns, numbers to the right."""
-    columns = []
-    for name, *values in zip(header, *rows, strict=True):
+    texts, layout = [], []
+    for name, values in zip(header, columns, strict=True):
         kinds = set(map(type, values))
         write: Any = str if kinds == {int} else f"%.{DIGITS}g".__mod__ if kinds == {float} else cell
-        texts = [cell(name), *map(write, values)]
-        width = max(map(len, texts))
-        numeric = any(issubclass(kind, Real) for kind in kinds)
-        columns.append([text.rjust(width) if numeric else text.ljust(width) for text in texts])
-    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+        texts.append([cell(name), *map(write, values)])
+        side = "" if any(issubclass(kind, Real) for kind in kinds) else "-"
+        layout.append(f"%{side}{max(map(len, texts[-1]))}s")
+    lines = map("  ".join(layout).__mod__, zip(*texts, strict=True))
+    return "\n".join(map(str.rstrip, lines))
 
 
 def abridged(count: int, limit: int = 20) -> list[int | None]:
@@ -64,7 +64,8 @@ class Table:
 
     def __repr__(self) -> str:
         title, header, rows, note = self._table()
-        return "\n".join(part for part in (title, text_table(header, rows), note) if part)
+        columns = [[row[position] for row in rows] for position in range(len(header))]
+        return "\n".join(part for part in (title, text_table(header, columns), note) if part)
 
     def _repr_html_(self) -> str:
         title, header, rows, note = self._table()

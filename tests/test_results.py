@@ -115,3 +115,12 @@ def test_a_fit_stored_in_format_1_opens():
     assert (fit.mu.tolist(), fit.params) == ([0.5, 0.5, 2.5], {"lam1": 0.5, "lam2": 1})
     assert (fit.objective, fit.selection.method) == (9.5, "sure")
     assert fit.certificate.ok
+
+
+@pytest.mark.parametrize("weights", [None, np.linspace(1, 2, 100_001)])
+def test_the_objective_of_a_long_fit_counts_every_point(weights):
+    y = np.random.default_rng(0).standard_normal(100_001)
+    fit = fs.fusion(y, 2, weights=weights)
+    squares = (y - fit.mu) ** 2 * (1 if weights is None else weights)
+    expected = squares.sum() + 4 * np.abs(np.diff(fit.mu)).sum()
+    assert fit.objective == pytest.approx(expected, rel=1e-12)

@@ -10,7 +10,8 @@ from .delimiters import SPACE, Row, is_comment, split_rows
 from .layout import Layout
 from .sources import notify
 
-PART = 1 << 21  # Bytes handled at once.
+PART = 1 << 21  # Bytes that pandas reads at once.
+WINDOW = 1 << 17  # Bytes compared at once, so that temporaries stay in the cache.
 
 
 def offset_of_line(text: bytes, line: int) -> int:
@@ -24,7 +25,7 @@ def offset_of_line(text: bytes, line: int) -> int:
 def _possible_asides(text: bytes, start: int) -> list[int]:
     """Return where the lines begin that are blank or open with #."""
     codes = np.frombuffer(text, np.uint8)
-    windows = (codes[at : at + PART + 1] for at in range(start, len(text), PART))
+    windows = (codes[at : at + WINDOW + 1] for at in range(start, len(text), WINDOW))
     # Blanks and # come before every digit, sign and letter, so most files need no closer look.
     odd_start = text[start : start + 1] <= b"#" or any(
         np.any((window[:-1] == ord("\n")) & (window[1:] <= ord("#"))) for window in windows

@@ -136,10 +136,10 @@ def write_table(results: list[Result], points: bool, stream: TextIO) -> None:
     """Write a summary and a table for each series."""
     for position, result in enumerate(results):
         columns = _columns(result, points)
-        rows = list(zip(*(values.tolist() for values in columns.values()), strict=True))
+        table = text_table(list(columns), [values.tolist() for values in columns.values()])
         heading = [] if result.series.group is None else [f"group {printable(result.series.group)}"]
         band = [] if result.band is None else ["", repr(result.band)]
-        lines = [*heading, result.fit.summary, "", text_table(list(columns), rows), *band]
+        lines = [*heading, result.fit.summary, "", table, *band]
         stream.write("\n" * (position > 0) + "\n".join(lines) + "\n")
 
 

@@ -72,16 +72,18 @@ class TextTable:
 
     def _read(self, as_text: list[int], decimal: str, ragged: bool) -> dict[int, pd.Series]:
         """Read the parts side by side. With `ragged`, surplus cells are known to be empty."""
+        # Unwanted columns are cut to one byte, unconverted: `usecols` would let long rows pass.
+        unwanted = dict.fromkeys(set(range(self.width)) - set(self._kept), "S1")
         options = {
             "sep": r"\s+" if self.layout.delimiter == SPACE else self.layout.delimiter,
             "header": None,
             "names": range(self.width),
             "index_col": False,
             "decimal": decimal,
-            "dtype": dict.fromkeys(as_text, object),
+            "dtype": unwanted | dict.fromkeys(as_text, object),
             "keep_default_na": False,
             "low_memory": False,
-            "na_values": {c: MISSING for c in range(self.width) if c not in as_text},
+            "na_values": {c: MISSING for c in self._kept if c not in as_text},
             "skip_blank_lines": False,
             "skipinitialspace": b" " in self._body,
             "usecols": range(self.width) if ragged else None,

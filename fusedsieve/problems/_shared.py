@@ -12,6 +12,8 @@ from .._lazy import cp
 from .._parameters import Parameter
 from .._types import Floats, Weights
 
+WINDOW = 1 << 15  # Points summed at once, so that temporaries stay in the cache.
+
 LAM1 = Parameter("lam1", "penalty", "price of the ℓ1 norm", power=1)
 LAM2 = Parameter("lam2", "penalty", "price of total variation", power=1)
 JUMP_COST = Parameter("jump_cost", "penalty", "price of one jump, in squared error", power=2)
@@ -23,7 +25,11 @@ GRAPH = [
 
 def rss(mu: Floats, y: Floats, weights: Weights) -> float:
     """Return Σ wᵢ·(yᵢ − μᵢ)²."""
-    return weighted_sum((y - mu) ** 2, weights)
+    windows = (slice(start, start + WINDOW) for start in range(0, y.size, WINDOW))
+    return sum(
+        weighted_sum((y[at] - mu[at]) ** 2, None if weights is None else weights[at])
+        for at in windows
+    )
 
 
 def l1(mu: Floats, weights: Weights) -> float:

@@ -178,6 +178,7 @@ def test_what_is_skipped_or_assumed_is_said(run):
 @pytest.mark.parametrize("form", [name for name in FORMS if not name.startswith("npy")])
 def test_reading_in_parts_changes_nothing(run, form, monkeypatch):
     monkeypatch.setattr("fusedsieve.cli.body.PART", 3)
+    monkeypatch.setattr("fusedsieve.cli.body.WINDOW", 3)
     assert read(run, FORMS[form]) == VALUES
 
 
@@ -200,3 +201,9 @@ def test_a_fault_at_the_start_of_a_part_is_found(run, row, cause, monkeypatch):
 def test_a_blank_line_at_the_start_of_a_part_is_a_missing_value(run, monkeypatch):
     monkeypatch.setattr("fusedsieve.cli.body.PART", 1)
     assert read(run, "y\n1\n\n\n\n\n2\n", "--nan-policy omit") == [1, None, None, None, None, 2]
+
+
+def test_an_unwanted_column_may_hold_anything(run):
+    cells = ["Zürich", "", "NA", "1e999", '"a,b"', "True", "東京"]
+    rows = "".join(f"{cell},{value}\n" for value, cell in enumerate(cells))
+    assert read(run, "note,y\n" + rows, "--column y") == list(range(len(cells)))
