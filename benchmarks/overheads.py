@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from compileall import compile_dir
 from functools import partial
 from pathlib import Path
 
@@ -20,8 +21,10 @@ from .segmentation import even_blocks
 def small():
     y = even_blocks(100, 4)
     run = partial(subprocess.run, check=True, stdout=subprocess.DEVNULL)
+    compile_dir(Path(fs.__file__).parent, quiet=1)  # As pip does when it installs.
     times = race(
         {
+            "numba": partial(run, [sys.executable, "-c", "import numba"]),
             "calls": lambda: [fs.fusion(y, 2.0) for _ in range(1000)],
             "first": partial(
                 run, [sys.executable, "-c", "import fusedsieve as fs; fs.fusion([0., 1.], 1)"]
@@ -31,6 +34,7 @@ def small():
     )[0]
     yield "one fusion call, n = 100", f"{1e3 * times['calls']:.1f} µs"
     yield "a new process: import and a first cached solve", f"{times['first']:.2f} s"
+    yield "a new process: import numba, and nothing else", f"{times['numba']:.2f} s"
     yield "fusedsieve --help", f"{times['help']:.2f} s"
 
 
