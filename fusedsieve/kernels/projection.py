@@ -52,6 +52,25 @@ def _final_level(level: float, lam1: float, sup_bound: float) -> float:
     return float(np.copysign(min(max(abs(level) - lam1, 0.0), sup_bound), level))
 
 
+@inlined
+def _block_terms(
+    before: float, level: float, after: float, size: float, lam1: float, sup_bound: float
+) -> tuple[float, float, float, float, float]:
+    """Return a block's shares of the four sums in `variation_and_slope`, and its pattern."""
+    jump = _final_level(level, lam1, sup_bound) - _final_level(before, lam1, sup_bound)
+    # Lemma 2.1: the level moves by drift / size as λ₂ grows.
+    drift = 1.0 * ((after > level) - (after < level) - (level > before) + (level < before))
+    sign, shrunk = (1.0 if level > 0 else -1.0), abs(level) - lam1
+    is_free = 1.0 * (((shrunk > 0) | (lam1 == 0)) & (shrunk < sup_bound))
+    return (
+        abs(jump),
+        is_free * drift * drift / size,
+        is_free * sign * drift,
+        is_free * size,
+        sign * (is_free + 2.0 * (shrunk >= sup_bound)),
+    )
+
+
 @reduction
 def variation_and_slope(
     levels: Floats, sizes: Floats, lam1: float, sup_bound: float, pattern: Ints
@@ -61,22 +80,19 @@ def variation_and_slope(
     λ₁ moves with λ₂ to hold the ℓ1 norm fixed, unless it is 0. Both equations are linear while
     `pattern` stays the same: 0 for a zero block, ±1 for a free one, ±2 for a clipped one.
     """
-    variation = curvature = coupling = free = 0.0
-    padded = np.empty(levels.size + 2)
-    padded[0], padded[-1] = levels[0], levels[-1]
-    for block in range(levels.size):
-        padded[block + 1] = levels[block]
-    for block in range(levels.size):
-        before, level, after = at(padded, block), at(padded, block + 1), at(padded, block + 2)
-        variation += abs(
-            _final_level(level, lam1, sup_bound) - _final_level(before, lam1, sup_bound)
-        )
-        # Lemma 2.1: the level moves by drift / size as λ₂ grows.
-        drift = 1.0 * ((after > level) - (after < level) - (level > before) + (level < before))
-        sign, shrunk = (1.0 if level > 0 else -1.0), abs(level) - lam1
-        is_free = 1.0 * (((shrunk > 0) | (lam1 == 0)) & (shrunk < sup_bound))
-        curvature += is_free * drift * drift / sizes[block]
-        coupling += is_free * sign * drift
-        free += is_free * sizes[block]
-        pattern[block] = sign * (is_free + 2.0 * (shrunk >= sup_bound))
+    last = levels.size - 1
+    variation, curvature, coupling, free, pattern[0] = _block_terms(
+        levels[0], levels[0], levels[min(1, last)], sizes[0], lam1, sup_bound
+    )
+    # The last block is its own successor. Kept apart, it leaves the main loop to vectorise.
+    for first, stop, ahead in ((1, last, 1), (max(last, 1), last + 1, 0)):
+        for block in range(first, stop):
+            before, after = at(levels, block - 1), at(levels, block + ahead)
+            jump, bend, link, size, pattern[np.uint64(block)] = _block_terms(
+                before, at(levels, block), after, at(sizes, block), lam1, sup_bound
+            )
+            variation += jump
+            curvature += bend
+            coupling += link
+            free += size
     return variation, (coupling * coupling / free if lam1 > 0 and free > 0 else 0.0) - curvature
