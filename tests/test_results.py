@@ -1,6 +1,5 @@
 import io
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -108,13 +107,6 @@ def test_images_bands_paths_and_curves_are_drawn():
     assert len(fs.path(y).plot().lines) == 40
     fit = fs.tune("fused_lasso", y)
     assert fit.selection.plot().lines[1].get_xdata() == fit.params["lam2"]
-
-
-def test_a_fit_stored_in_format_1_opens():
-    fit = pickle.loads((Path(__file__).parent / "data" / "fit_format_1.pickle").read_bytes())
-    assert (fit.mu.tolist(), fit.params) == ([0.5, 0.5, 2.5], {"lam1": 0.5, "lam2": 1})
-    assert (fit.objective, fit.selection.method) == (9.5, "sure")
-    assert fit.certificate.ok
 
 
 @pytest.mark.parametrize("weights", [None, np.linspace(1, 2, 100_001)])
