@@ -12,7 +12,7 @@ demo: $(VENV)/.has-package
 test: $(VENV)/.has-dev
 	$(BIN)/pytest -q -n 2
 
-# Numba's cache does not record whether bounds are checked, so this run has its own.
+# A cache of its own keeps this run from evicting the usual machine code.
 test-bounds: $(VENV)/.has-dev
 	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$$cache" $(BIN)/pytest -q -n 2 \

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fusedsieve as fs
-from fusedsieve import _registry
+from fusedsieve.core import registry
 
 matplotlib.use("Agg")
 
@@ -16,8 +16,8 @@ def _isolated(doctest_namespace):
     from matplotlib import pyplot
 
     doctest_namespace.update(fs=fs, np=np)
-    before = dict(_registry._problems)
+    before = dict(registry._problems)
     yield
-    _registry._problems.clear()
-    _registry._problems.update(before)
+    registry._problems.clear()
+    registry._problems.update(before)
     pyplot.close("all")

@@ -5,7 +5,7 @@ import sys
 import numba
 import numpy as np
 
-from fusedsieve._settings import thread_count
+from fusedsieve.base.threads import thread_count
 
 NAMES = ["fusion", "segmentation", "extensions", "overheads", "statistics", "conformance"]
 

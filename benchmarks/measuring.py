@@ -6,7 +6,7 @@ import sys
 from time import perf_counter
 
 import fusedsieve as fs
-from fusedsieve._tables import cell
+from fusedsieve.base.tables import cell
 
 
 def peer(module):

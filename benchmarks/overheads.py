@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 import fusedsieve as fs
-from fusedsieve._backends import ACCURACY
 from fusedsieve.cli import main as command
+from fusedsieve.core.backends import ACCURACY
 
 from .measuring import in_new_process, race, show
 from .segmentation import even_blocks

@@ -1,19 +1,13 @@
 """Exact solvers, CVXPY declarations and certificates for signals that are blocky and sparse."""
 
-from . import operators, scoring, signals, terms
-from ._batch import Fits
-from ._certifying import Certificate, certify
-from ._crosscheck import Report, crosscheck
-from ._errors import MemoryLimitError, SolverError
-from ._fit import Fit, Selection
-from ._modelling import Model, model
-from ._monte_carlo import monte_carlo
-from ._parameters import Parameter
-from ._problem import Problem, Solution, Tuning
-from ._relaxation import compare_relaxations
-from ._settings import settings
-from ._solving import solve
-from .problems import (
+from . import _released, operators, scoring, signals, terms
+from .api.certifying import certify
+from .api.modelling import Model, model
+from .api.solving import solve
+from .base.errors import MemoryLimitError, SolverError
+from .base.settings import settings
+from .base.version import __version__ as __version__
+from .catalogue import (
     adaptive_potts,
     block_sieve,
     convex_sieve,
@@ -26,17 +20,23 @@ from .problems import (
     trend_filter,
     weighted_fusion,
 )
+from .core.problem import Problem, Solution, Tuning
+from .core.registry import problems, register
+from .core.verdict import Certificate
+from .inputs.noise import noise_level, noise_profile
+from .inputs.parameters import Parameter
+from .results.fit import Fit
+from .results.fits import Fits
+from .results.selection import Selection
 from .selection.bands import Band, confidence_band
 from .selection.default import estimate
-from .selection.noise import noise_level, noise_profile
 from .selection.path import Path, path
 from .selection.tuning import tune
+from .studies.comparison import compare_relaxations
+from .studies.crosscheck import Report, crosscheck
+from .studies.monte_carlo import monte_carlo
 
-# isort: split
-# Last, so that the name `problems` is the function and not the subpackage imported above.
-from ._registry import problems, register
-
-__version__ = "0.1.0"
+_released.install()
 
 __all__ = [
     "Band",

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import as_floats, nonnegative_vector
-from ._data import read_data
-from ._parameters import real_number
-from ._types import Floats, Penalty
+from .base.types import Floats, Penalty
+from .inputs.arrays import as_floats, nonnegative_vector, real_number
+from .inputs.data import read_data
+from .kernels.thresholds import soft
 from .solvers.fusion import fuse
 
 __all__ = ["hard_threshold", "prox_fusion", "soft_threshold"]
@@ -52,7 +52,7 @@ def soft_threshold(x: Any, threshold: Any) -> Floats:
     array([-2.,  0.,  1.])
     """
     values, limits = _read(x, threshold)
-    return np.asarray(values - np.clip(values, -limits, limits))
+    return np.asarray(soft(values, limits))
 
 
 def hard_threshold(x: Any, threshold: Any) -> Floats:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import as_floats, weighted_sum
-from ._data import read_data
-from ._fit import Fit
-from ._regions import read_blocks, region_means
-from ._types import Floats, Ints
+from .base.sums import weighted_sum
+from .base.types import Floats, Ints
+from .inputs.arrays import as_floats
+from .inputs.data import read_data
+from .results.fit import Fit
+from .solvers.means import read_blocks, region_means
 
 __all__ = [
     "f1",

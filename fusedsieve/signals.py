@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._arrays import as_floats
-from ._parameters import real_number, whole_number
-from ._types import Floats
+from .base.types import Floats
+from .inputs.arrays import as_floats, real_number, whole_number
 
 __all__ = ["Signal", "blocks", "noisy", "sparse_blocks", "staircase", "toy"]
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ._lazy import cp
-from ._parameters import whole_number
+from .base.lazy import cp
+from .inputs.arrays import whole_number
 
 __all__ = ["differences", "l1", "rss", "tv"]
 

@@ -1,6 +1,8 @@
 """Inputs and slow, obvious references that several test files share."""
 
 import itertools
+import subprocess
+import sys
 
 import cvxpy as cp
 import numpy as np
@@ -76,3 +78,16 @@ def unpruned_sieve(y, max_blocks, max_nonzero):
                 new[stop, length:] = np.minimum(new[stop, length:], through)
         table = new
     return table[n, most]
+
+
+def python(code, **options):
+    done = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, timeout=200, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def sample(name, y):
+    """Return data of the kind that a problem takes, made from any series."""
+    return y

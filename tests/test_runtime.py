@@ -11,17 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import blocky, typical
+from support import blocky, python, typical
 
 import fusedsieve as fs
-
-
-def python(code, **options):
-    done = subprocess.run(
-        [sys.executable, "-c", code], capture_output=True, text=True, timeout=200, **options
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout.strip()
 
 
 def test_an_exact_solve_is_cached_and_loads_nothing_heavy():

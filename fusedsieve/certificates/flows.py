@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._types import Floats, Ints
+from ..base.types import Floats, Ints
 
 UNITS = 2.0**29
 ROUNDS = 3
 
 
-def graph_pulls(demand: Floats, give: Floats, edges: Ints, limit: Floats) -> Floats:
-    """Find pulls |u| ≤ `limit` whose net inflow meets `demand` to within `give` at each node.
+def graph_duals(demand: Floats, give: Floats, edges: Ints, limit: Floats) -> Floats:
+    """Find duals |u| ≤ `limit` whose net inflow meets `demand` to within `give` at each node.
 
     A ground node supplies the give. Integer flows hold nine digits, so each round routes what the
     last one left over.
@@ -17,11 +17,11 @@ def graph_pulls(demand: Floats, give: Floats, edges: Ints, limit: Floats) -> Flo
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import maximum_flow
 
-    n, pulls = demand.size, np.zeros(len(edges))
+    n, duals = demand.size, np.zeros(len(edges))
     ground, source, sink = n, n + 1, n + 2
     usable = np.flatnonzero((limit > 0) & (edges[:, 0] != edges[:, 1]))
     if usable.size == 0:
-        return pulls
+        return duals
     need = np.r_[demand, -demand.sum()]
     limits = np.minimum(limit[usable], np.abs(need).sum())
     ends = np.sort(edges[usable], axis=1).astype(np.int64)
@@ -41,5 +41,5 @@ def graph_pulls(demand: Floats, give: Floats, edges: Ints, limit: Floats) -> Flo
         network = coo_array(((room / unit).astype(np.int32), (rows, columns)), shape=(n + 3, n + 3))
         flow += unit * np.ravel(maximum_flow(network.tocsr(), source, sink).flow[tails, heads])
     share = np.divide(flow, capacity, out=np.zeros_like(flow), where=capacity > 0).clip(-1, 1)
-    pulls[usable] = share[pair] * limits * np.where(edges[usable, 0] == ends[:, 0], 1, -1)
-    return pulls
+    duals[usable] = share[pair] * limits * np.where(edges[usable, 0] == ends[:, 0], 1, -1)
+    return duals

@@ -1,8 +1,8 @@
 """The duality gap of the fused lasso, on a chain or a graph.
 
-For any pulls |u| ≤ λ₂, let z = y − Dᵀu/w and let ν be z, soft-thresholded at λ₁ and clipped. Then
+For any duals |u| ≤ λ₂, let z = y − Dᵀu/w and let ν be z, soft-thresholded at λ₁ and clipped. Then
 the gap is Σ w·(ν − μ)² plus complementary slackness terms. Every term is nonnegative, so nothing
-cancels. The pulls are read off the candidate: ±λ₂ at its jumps, and between them whatever
+cancels. The duals are read off the candidate: ±λ₂ at its jumps, and between them whatever
 balances its residuals.
 """
 
@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import spread, weighted_sum
-from .._regions import connected_labels
-from .._types import EPS, Floats, Ints, Penalty, Weights
-from ..kernels.duals import chain_pulls
-from .flows import graph_pulls
+from ..base.regions import connected_labels
+from ..base.sums import ones_if_none, spread, weighted_sum
+from ..base.types import EPS, Floats, Ints, Penalty, Weights
+from ..kernels.duals import chain_duals
+from .flows import graph_duals
 
 # A candidate's zeros and jumps are read at each of these shares of the data's range in turn.
 READINGS = (0.0, 1e-7, 1e-5, 1e-9, 1e-3)
@@ -36,11 +36,11 @@ class Penalised(NamedTuple):
         """Return Dμ."""
         return np.diff(mu) if self.edges is None else mu[self.edges[:, 1]] - mu[self.edges[:, 0]]
 
-    def inflow(self, pulls: Floats) -> Floats:
+    def inflow(self, duals: Floats) -> Floats:
         """Return Dᵀu."""
         if self.edges is None:
-            return -np.diff(pulls, prepend=0.0, append=0.0)
-        into, out_of = (np.bincount(self.edges[:, end], pulls, self.y.size) for end in (1, 0))
+            return -np.diff(duals, prepend=0.0, append=0.0)
+        into, out_of = (np.bincount(self.edges[:, end], duals, self.y.size) for end in (1, 0))
         return np.asarray(into - out_of, float)
 
 
@@ -49,7 +49,7 @@ def subgradient_range(mu: Floats, reading: float) -> tuple[Floats, Floats]:
     return np.where(mu > reading, 1.0, -1.0), np.where(mu < -reading, -1.0, 1.0)
 
 
-def _pulls(problem: Penalised, mu: Floats, reading: float) -> Floats:
+def _duals(problem: Penalised, mu: Floats, reading: float) -> Floats:
     y, w, lam1, lam2, sup_bound, edges = problem
     steps = problem.steps(mu)
     limit = np.minimum(np.broadcast_to(lam2, steps.shape), HUGE)
@@ -67,21 +67,21 @@ def _pulls(problem: Penalised, mu: Floats, reading: float) -> Floats:
     total, least, most, size = (np.bincount(block, values) for values in (demand, low, high, w))
     demand -= w * ((total - np.clip(total, least, most)) / size)[block]
     if edges is None:
-        return pinned + chain_pulls(demand, low, high, limit)
-    return pinned + graph_pulls(demand, high, edges, limit)
+        return pinned + chain_duals(demand, low, high, limit)
+    return pinned + graph_duals(demand, high, edges, limit)
 
 
 def gap_at_reading(problem: Penalised, mu: Floats, reading: float) -> float:
     """Return the gap from one reading of the candidate's jumps and zeros."""
     y, w, lam1, lam2, sup_bound, _ = problem
-    pulls, steps = _pulls(problem, mu, reading), problem.steps(mu)
-    z = y - problem.inflow(pulls) / w
+    duals, steps = _duals(problem, mu, reading), problem.steps(mu)
+    z = y - problem.inflow(duals) / w
     held = np.clip(z, -lam1, lam1)
     nu = np.clip(z - held, -sup_bound, sup_bound)
     slackness = (lam1 * np.abs(mu) - held * mu) + np.abs((z - held - nu) * (nu - mu))
     # An infinite penalty is a constraint: breaking it counts as infeasibility, not as cost.
-    price = np.where(np.isfinite(lam2), lam2, np.abs(pulls))
-    edge_slackness = np.sum(price * np.abs(steps) - pulls * steps)
+    price = np.where(np.isfinite(lam2), lam2, np.abs(duals))
+    edge_slackness = np.sum(price * np.abs(steps) - duals * steps)
     return weighted_sum((nu - mu) ** 2 + 2 * slackness, w) + 2 * float(edge_slackness)
 
 
@@ -95,11 +95,6 @@ def least_gap(gap_at: Callable[[float], float], mu: Floats, y: Floats, w: Floats
         if best <= negligible + rounding**2 * w.sum():
             break
     return best
-
-
-def ones_if_none(weights: Weights, y: Floats) -> Floats:
-    """Spell out the weights."""
-    return np.ones(y.size) if weights is None else weights
 
 
 def penalised_gap(

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import spread, weighted_sum
-from .._types import EPS, Floats, Weights
+from ..base.sums import ones_if_none, spread, weighted_sum
+from ..base.types import EPS, Floats, Weights
 from ..kernels.duals import worst_interval
-from .penalised import Penalised, gap_at_reading, least_gap, ones_if_none, subgradient_range
+from .penalised import Penalised, gap_at_reading, least_gap, subgradient_range
 
 MOST_CUTS = 60
 

@@ -4,8 +4,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from .._errors import SolverError
-from .._settings import settings
+from ..base.errors import SolverError
+from ..base.settings import settings
 from .arguments import parse
 
 # The library names its options as Python arguments; here they are flags.

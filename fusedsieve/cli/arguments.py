@@ -9,8 +9,8 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
-from .._registry import problems
+from ..base.version import __version__
+from ..core.registry import problems
 from ..selection.tuning import METHODS
 from . import commands
 

@@ -8,21 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from .. import _registry, signals
-from .._crosscheck import crosscheck
-from .._fit import Fit
-from .._problem import Problem
-from .._settings import progress_bar
-from .._solving import solve
-from .._tables import printable
-from .._types import Params
+from .. import signals
+from ..api.solving import solve
+from ..base.progress import progress_bar
+from ..base.tables import printable
+from ..base.types import Params
+from ..core import registry
+from ..core.problem import Problem
+from ..files.reading import Series, read_series
+from ..files.sources import notify
+from ..results.fit import Fit
 from ..selection.bands import confidence_band
 from ..selection.default import estimate
 from ..selection.tuning import tune
+from ..studies.crosscheck import crosscheck
 from .destinations import check_destinations, replacing
-from .reading import Series, read_series
 from .results import WRITERS, Result
-from .sources import notify
 
 
 def _given(args: Namespace, prefix: str) -> Params:
@@ -107,7 +108,7 @@ def fit(args: Namespace) -> int:
     """Fit a signal from a file."""
     output = None if args.output == "-" else args.output
     check_destinations(output, args.plot, [args.file, *args.load])
-    problem = None if args.problem is None else _registry.lookup(args.problem)
+    problem = None if args.problem is None else registry.lookup(args.problem)
     if problem is None and args.solver != "exact":
         raise ValueError("--solver needs --problem")
     groups, results = _read(args, problem), []
@@ -144,7 +145,7 @@ def fit(args: Namespace) -> int:
 
 def check(args: Namespace) -> int:
     """Compare the exact solver with CVXPY's on a file (by default on fused_lasso)."""
-    problem, passed = _registry.lookup(args.problem or "fused_lasso"), True
+    problem, passed = registry.lookup(args.problem or "fused_lasso"), True
     limit = {} if args.time_limit is None else {"time_limit": args.time_limit}
     for series in _read(args, problem):
         params, tuned = _parameters(args, problem, series)
@@ -163,7 +164,7 @@ def check(args: Namespace) -> int:
 
 def problems(args: Namespace) -> int:
     """List the problems and their parameters."""
-    print(_registry.problems())
+    print(registry.problems())
     return 0
 
 

@@ -5,16 +5,15 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from .._lazy import pd
-from .._plotting import literal, plot_band, plot_fit
+from ..base.lazy import pd
+from ..files.text_table import stripped
+from ..results.drawing import literal
 from .results import Result
-from .text_table import stripped
 
 MOST_PANELS = 60
 
@@ -40,10 +39,10 @@ def save_figure(results: Sequence[Result], path: Path, suffix: str) -> None:
         index = (
             None if series.labels is None else _index(stripped(series.labels), series.label_name)
         )
-        data = replace(fit._data, index=index, name=series.name)
-        plot_fit(fit, data, ax)
+        sheet = fit._sheet()._replace(labels=index, name=series.name)
+        fit._plot_on(sheet, ax)
         if band is not None:
-            plot_band(band, data, ax)
+            band._plot_on(sheet, ax)
         if series.group is not None:
             ax.set_title(literal(series.group), loc="left", fontsize="medium")
     with warnings.catch_warnings():

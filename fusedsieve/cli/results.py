@@ -9,14 +9,14 @@ from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
-from .._fit import Fit
-from .._lazy import pd
-from .._tables import printable, text_table
-from .._types import Params
+from ..base.lazy import pd
+from ..base.tables import printable, text_table
+from ..base.types import Params
+from ..files.numbers import is_number
+from ..files.reading import Series
+from ..files.text_table import stripped
+from ..results.fit import Fit
 from ..selection.bands import Band
-from .numbers import is_number
-from .reading import Series
-from .text_table import stripped
 
 
 class Result(NamedTuple):

@@ -2,12 +2,14 @@
 
 Eliminating x gives DW⁻¹Dᵀ + Σ, whose condition number is a segment's length to the power
 2·(order + 1): Cholesky fails on long ones. Here the band is eliminated point by point in the
-coordinates (value, first difference, …), a Riccati recursion, which keeps its digits.
+coordinates (value, first difference, …), a Riccati recursion, which keeps its digits. It is the
+square-root information filter of Dyer and McReynolds, in the method of Kim, Koh, Boyd and
+Gorinevsky (2009).
 """
 
 import numpy as np
 
-from .._types import Floats
+from ..base.types import Floats
 from .compiling import inlined, kernel
 
 

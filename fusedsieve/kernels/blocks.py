@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Floats, Ints, Weights
+from ..base.types import Floats, Ints, Weights
 from .compiling import at, inlined, kernel, reduction, select
 
 # Overshooting a block of up to this many points is cheaper than mispredicting its length.
@@ -17,6 +17,14 @@ def copy_in_range(source: Floats, target: Floats, low: float, high: float) -> bo
         target[i] = source[i]
         inside += (source[i] >= low) & (source[i] <= high)
     return inside == source.size
+
+
+@inlined
+def pooled_mean(mean: float, weight: float, other: float, other_weight: float) -> float:
+    """Return the mean of two groups, stepping from the heavier so that no digits cancel."""
+    share = min(weight, other_weight) / (weight + other_weight)
+    heavy, light = (mean, other) if weight >= other_weight else (other, mean)
+    return heavy + (light - heavy) * share
 
 
 @inlined

@@ -1,28 +1,41 @@
 """One step of the dynamic programme for (1.4), on the states that bounds have not ruled out.
 
-A state is a prefix of the signal, cut into a number of blocks, with a count of nonzeros. A zero
+A state is a prefix of the signal, cut into a number of blocks, with a count of nonzeros. With
+C[j, t, k] the least cost of y[:t] in j blocks with k nonzeros,
+
+    C[j, t, k] = min over s < t of  C[j − 1, s, k] + Σ w·y²                      (a zero block)
+                               and  C[j − 1, s, k − (t − s)] + Σ w·(y − mean)²   (at its mean),
+
+with sums from s to t. This is Bellman's programme for segmentation with one more index. A zero
 block keeps that count and a nonzero block keeps the count of zeros, so each kind of block is a
 sweep along a line of states: a running minimum for the first, functional pruning for the second.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._types import Floats, Ints, Weights
+from ..base.types import Floats, Ints, Weights
 from .blocks import block_mean
-from .compiling import at, inlined, kernel
+from .compiling import Records, at, inlined, kernel, record
 from .envelope import PIECE, advance
 from .segmentation import STEPS_A_CALL
 
 # `bound` is a lower bound on any complete solution through the state.
-STATE = np.dtype(
-    [("stop", "i4"), ("nonzeros", "i4"), ("parent", "i8"), ("cost", "f8"), ("bound", "f8")]
+STATE = record(
+    ("stop", "i4"), ("nonzeros", "i4"), ("parent", "i8"), ("cost", "f8"), ("bound", "f8")
 )
 # The data between two places where a block may end.
-RUN = np.dtype([("mean", "f8"), ("weight", "f8"), ("cost", "f8"), ("zero_cost", "f8")])
-Records = NDArray[Any]
+RUN = record(("level", "f8"), ("weight", "f8"), ("cost", "f8"), ("zero_cost", "f8"))
+
+
+class Bounds(NamedTuple):
+    """``ahead[place, k]`` is the least cost of the rest when a nonzero costs ``prices[k]``."""
+
+    ahead: Floats
+    prices: Floats
+    max_nonzero: int
+    ceiling: float
 
 
 @kernel
@@ -31,11 +44,11 @@ def summarise_runs(y: Floats, w: Weights, zero: float, places: Ints) -> Records:
     runs = np.empty(places.size - 1, RUN)
     for index in range(runs.size):
         run = runs[index]
-        run.mean, run.weight = block_mean(y, w, places[index], places[index + 1])
+        run.level, run.weight = block_mean(y, w, places[index], places[index + 1])
         run.cost = 0.0
         for i in range(places[index], places[index + 1]):
-            run.cost += at(w, i) * (y[i] - run.mean) ** 2
-        run.zero_cost = run.cost + run.weight * (run.mean - zero) ** 2
+            run.cost += at(w, i) * (y[i] - run.level) ** 2
+        run.zero_cost = run.cost + run.weight * (run.level - zero) ** 2
     return runs
 
 
@@ -56,10 +69,7 @@ def extend_states(
     zero_blocks: bool,
     places: Ints,
     runs: Records,
-    ahead: Floats,
-    prices: Floats,
-    max_nonzero: int,
-    ceiling: float,
+    bounds: Bounds,
     found: Records,
 ) -> tuple[int, int, float]:
     """Append one block to the states, which `order` lists line by line and then by stop.
@@ -68,6 +78,7 @@ def extend_states(
     found, and the least bound among those turned away. A line costs O(places) for zero blocks, and
     O(places within `max_nonzero` points × envelope size) for the others.
     """
+    ahead, prices, max_nonzero, ceiling = bounds
     pieces, spare = np.empty(64, PIECE), np.empty(64, PIECE)
     size, steps, turned_away = 0, 0, np.inf
     while cursor < order.size and size + places.size <= found.size and steps < STEPS_A_CALL:
@@ -96,7 +107,7 @@ def extend_states(
                 if 2 * count >= spare.size:
                     spare = np.empty(4 * count, PIECE)
                 count, cost, parent = advance(
-                    pieces, count, spare, opening, origin, run.mean, run.weight, run.cost
+                    pieces, count, spare, opening, origin, run.level, run.weight, run.cost
                 )
                 pieces, spare = spare, pieces
             steps += 1 + count

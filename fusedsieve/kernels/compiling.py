@@ -2,10 +2,19 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
+Records: TypeAlias = NDArray[Any]
+
+
+def record(*fields: tuple[Any, ...]) -> np.dtype[Any]:
+    """Return a record type whose fields are attributes, in compiled code and in plain Python."""
+    return np.dtype((np.record, list(fields)))
 
 
 class Kernel:
@@ -37,6 +46,16 @@ def inlined(function: Function) -> Function:
     return cast(Function, Kernel(function, forceinline=True, _nrt=False))
 
 
+class _Shared(Kernel):
+    def __call__(self, *args: Any) -> Any:
+        return self._function(*args)
+
+
+def shared(function: Function) -> Function:
+    """Compile a formula into the kernels that call it, and leave it as NumPy for Python callers."""
+    return cast(Function, _Shared(function, forceinline=True))
+
+
 def reduction(function: Function) -> Function:
     """Compile a loop whose sums may be reordered, so that it uses vector instructions."""
     return cast(Function, Kernel(function, fastmath={"reassoc", "nsz"}))
@@ -45,8 +64,8 @@ def reduction(function: Function) -> Function:
 def at(values: Any, index: Any) -> float:
     """Read ``values[index]``, where a scalar stands for a constant array and None for ones."""
     if values is None:
-        return 1.0
-    return float(values if isinstance(values, float) else values[index])
+        return np.float64(1.0)
+    return np.float64(values if isinstance(values, float) else values[index])
 
 
 def select(condition: bool, if_true: Value, if_false: Value) -> Value:

@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from .._types import Floats
+from ..base.types import Floats
 from .compiling import kernel
 
 
 @kernel
-def chain_pulls(demand: Floats, give_low: Floats, give_high: Floats, limit: Floats) -> Floats:
-    """Find pulls |u| ≤ `limit` with ``demand[i] − (u[i−1] − u[i])`` in [give_low, give_high].
+def chain_duals(demand: Floats, give_low: Floats, give_high: Floats, limit: Floats) -> Floats:
+    """Find duals |u| ≤ `limit` with ``demand[i] − (u[i−1] − u[i])`` in [give_low, give_high].
 
-    A forward pass carries the interval of pulls within reach, and a backward pass picks from it.
-    Where no such pulls exist, the result still keeps to `limit`.
+    A forward pass carries the interval of duals within reach, and a backward pass picks from it.
+    Where no such duals exist, the result still keeps to `limit`.
     """
-    lows, highs, pulls = np.empty(limit.size), np.empty(limit.size), np.empty(limit.size)
-    low = high = pull = 0.0
+    lows, highs, duals = np.empty(limit.size), np.empty(limit.size), np.empty(limit.size)
+    low = high = dual = 0.0
     for i in range(limit.size):
         lows[i] = low = min(max(low + give_low[i] - demand[i], -limit[i]), limit[i])
         highs[i] = high = min(max(high + give_high[i] - demand[i], -limit[i]), limit[i])
     for i in range(limit.size - 1, -1, -1):
-        pulls[i] = pull = min(max(pull + demand[i + 1], lows[i]), highs[i])
-    return pulls
+        duals[i] = dual = min(max(dual + demand[i + 1], lows[i]), highs[i])
+    return duals
 
 
 @kernel

@@ -1,37 +1,34 @@
-"""Functional pruning: the cost of the best segmentation as a function of its last level.
+"""Functional pruning: the cost of the best segmentation as a function of its last level ν.
 
-That function is the lower envelope of one parabola for each place the last block may begin. A
+    Qₜ(ν) = min(Qₜ₋₁(ν), price of opening a block) + wₜ·(yₜ − ν)²
+
+The method is Rigaill's (2015), and for a price on jumps that of Maidstone and others (2017).
+Q is the lower envelope of one parabola for each place the last block may begin. A
 place that is nowhere lowest never will be again, so on noisy data about log n of them survive.
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from .compiling import inlined
+from .compiling import Records, inlined, record
 
-# From the previous piece's `end` to its own, the envelope is cost + weight·(level − mean)².
-PIECE = np.dtype(
-    [("end", "f8"), ("cost", "f8"), ("weight", "f8"), ("mean", "f8"), ("origin", "i8")]
-)
-Pieces = NDArray[Any]
+# From the previous piece's `end` to its own, the envelope is cost + weight·(ν − level)².
+PIECE = record(("end", "f8"), ("cost", "f8"), ("weight", "f8"), ("level", "f8"), ("origin", "i8"))
 
 
 @inlined
 def _put(
-    pieces: Pieces, slot: int, end: float, cost: float, weight: float, mean: float, origin: int
+    pieces: Records, slot: int, end: float, cost: float, weight: float, mean: float, origin: int
 ) -> int:
     piece = pieces[np.uint64(slot)]
-    piece.end, piece.cost, piece.weight, piece.mean, piece.origin = end, cost, weight, mean, origin
+    piece.end, piece.cost, piece.weight, piece.level, piece.origin = end, cost, weight, mean, origin
     return slot + 1
 
 
 @inlined
 def advance(
-    old: Pieces,
+    old: Records,
     count: int,
-    new: Pieces,
+    new: Records,
     opening: float,
     origin: int,
     mean: float,
@@ -52,21 +49,21 @@ def advance(
         low, high = left, piece.end
         left = high
         room = opening - piece.cost
-        furthest = max(piece.mean - low, high - piece.mean)
+        furthest = max(piece.level - low, high - piece.level)
         if not piece.weight * furthest * furthest < room:
             if not room > 0:
                 continue
             radius = np.sqrt(room / piece.weight)
-            low, high = max(low, piece.mean - radius), min(high, piece.mean + radius)
+            low, high = max(low, piece.level - radius), min(high, piece.level + radius)
             if low >= high:
                 continue
         if low > covered:
             size = _put(new, size, low, opening + cost, weight, mean, origin)
         covered = high
         pooled = piece.weight + weight
-        step = (mean - piece.mean) * (weight / pooled)
-        total = piece.cost + cost + piece.weight * step * (mean - piece.mean)
-        size = _put(new, size, high, total, pooled, piece.mean + step, piece.origin)
+        step = (mean - piece.level) * (weight / pooled)
+        total = piece.cost + cost + piece.weight * step * (mean - piece.level)
+        size = _put(new, size, high, total, pooled, piece.level + step, piece.origin)
         best_origin = piece.origin if total < best else best_origin
         best = total if total < best else best
     if covered < np.inf:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints
+from ..base.types import Floats, Ints
 from .compiling import inlined, kernel
 
 UNREACHED, CLAIMED = 2**30, -1
@@ -178,7 +178,7 @@ def _split(net: Network, start: int, stop: int, stack: Ints, depth: int) -> int:
 def refine(net: Network, start: int, stop: int, resumed: bool) -> Ints:
     """Work on one set; return the rows (start, stop, resumed) of the sets still to do.
 
-    The flow is a push-relabel method whose labels are reset to exact distances every round.
+    The flow is Goldberg and Tarjan's push-relabel, with exact distances as labels every round.
     Distances never fall, so it ends. A round costs O(nodes + edges) of the set.
     """
     stack = np.empty((stop - start, 3), np.int64)

@@ -1,8 +1,12 @@
-"""Tests of a signal on intervals of every scale, from running sums of values and of weights."""
+"""Tests of a signal on intervals of every scale, from running sums of values and of weights.
+
+The test on every interval is Davies and Kovac's; the one on dyadic lengths is Frick, Munk and
+Sieling's.
+"""
 
 import numpy as np
 
-from .._types import Floats, Ints
+from ..base.types import Floats, Ints
 from .compiling import kernel
 
 

@@ -1,37 +1,69 @@
 """All that touches Numba: building dispatchers, and the compiled forms of the accessors."""
 
+import hashlib
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.extending import overload, typeof_impl
 
 from .compiling import Kernel, at, is_constant, select
 
 
-def _load_directly(cache: Any, signature: Any, context: Any) -> Any:
-    """Load cached machine code without first importing all of Numba's compiler, SciPy included.
+@cache
+def _digest() -> str:
+    """Hash all that machine code depends on. Numba itself looks only at a function's own file."""
+    folder = Path(__file__).parent
+    sources = [*sorted(folder.glob("*.py")), folder.parent / "base" / "types.py"]
+    checks_bounds = str(numba.config.BOUNDSCHECK).encode()
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sources)) + checks_bounds).hexdigest()[:12]
 
-    That import is half of a new process's first solve, and only compiling needs it.
+
+def _load(cache: Any, signature: Any, context: Any) -> Any:
+    """Return cached machine code, or None so that it is compiled again.
+
+    Numba's own loader first imports its whole compiler, which is half of a process's first solve.
     """
-    try:
+    with suppress(Exception):
         numba.core.runtime.rtsys.initialize(context)
         return cache._load_overload(signature, context)
-    except Exception:  # Numba's internals have changed, or the cache is unreadable.
+    with suppress(Exception):  # Numba's internals may have changed.
         return type(cache).load_overload(cache, signature, context)
+    with suppress(OSError):  # A file is damaged: forget it.
+        cache.flush()
+    return None
+
+
+def _tie_to_sources(cache: Any) -> None:
+    """Name a function's cache files by the digest, and delete those of other versions."""
+    folder, stem = cache.cache_path, cache._impl.filename_base
+    current = f"{stem}-{_digest()}"
+    cache._cache_file = type(cache._cache_file)(folder, current, _digest())
+    cache.load_overload = partial(_load, cache)
+    if not Path(folder, f"{current}.nbi").exists():
+        for old in Path(folder).glob(f"{stem.partition('-')[0]}-*.nb[ic]"):
+            if _digest() not in old.name:
+                with suppress(OSError):
+                    old.unlink()
 
 
 def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    """Return Numba's wrapper of a function, cached on disk where that is possible."""
+    """Return Numba's wrapper of a function, cached on disk where that is possible and safe."""
+    if numba.config.DISABLE_JIT:
+        return lambda *args: np.errstate(all="ignore")(function)(
+            *args
+        )  # As silent as machine code.
     options = options | {"nogil": True, "error_model": "numpy"}
-    try:
+    with suppress(RuntimeError, OSError, AttributeError, TypeError):
         compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No folder is writable: compile in every process instead.
-        return numba.njit(**options)(function)
-    if cache := getattr(compiled, "_cache", None):
-        cache.load_overload = partial(_load_directly, cache)
-    return compiled
+        _tie_to_sources(compiled._cache)
+        return compiled
+    # No folder is writable, or the cache is not as we know it: compile in every process.
+    return numba.njit(**options)(function)
 
 
 @typeof_impl.register(Kernel)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._types import Floats, Ints
+from ..base.types import Floats, Ints
 from .compiling import at, inlined, kernel, reduction
+from .thresholds import soft
 
 
 @reduction
@@ -18,7 +19,7 @@ def _shrunk_norm(
         nonzero, clipped = shrunk > 0, shrunk > sup_bound
         norm += sizes[block] * (sup_bound if clipped else shrunk if nonzero else 0.0)
         free += sizes[block] if nonzero != clipped else 0.0
-        piece += nonzero + clipped
+        piece += int(nonzero) + int(clipped)
     return norm, free, piece
 
 
@@ -49,7 +50,7 @@ def l1_threshold(
 
 @inlined
 def _final_level(level: float, lam1: float, sup_bound: float) -> float:
-    return float(np.copysign(min(max(abs(level) - lam1, 0.0), sup_bound), level))
+    return float(min(max(soft(level, lam1), -sup_bound), sup_bound))
 
 
 @inlined
@@ -59,7 +60,7 @@ def _block_terms(
     """Return a block's shares of the four sums in `variation_and_slope`, and its pattern."""
     jump = _final_level(level, lam1, sup_bound) - _final_level(before, lam1, sup_bound)
     # Lemma 2.1: the level moves by drift / size as λ₂ grows.
-    drift = 1.0 * ((after > level) - (after < level) - (level > before) + (level < before))
+    drift = 1.0 * (after > level) - (after < level) - (level > before) + (level < before)
     sign, shrunk = (1.0 if level > 0 else -1.0), abs(level) - lam1
     is_free = 1.0 * (((shrunk > 0) | (lam1 == 0)) & (shrunk < sup_bound))
     return (

@@ -1,34 +1,33 @@
-"""The fusion problem by a greedy scan: the fast route.
+"""The fusion problem by a greedy scan, one block at a time (Condat, 2013).
 
-The *pull* on edge i is the running sum of w·(μ − y) up to point i. A fit is optimal exactly when
-every pull lies in [−λ, λ], equals +λ where μ jumps up and −λ where it jumps down, and ends at 0.
+A block that starts at s with the dual u entering it can have the level ν only if, for every later
+point i of it, (Σ w·y − u − λᵢ)/Σ w ≤ ν ≤ (Σ w·y − u + λᵢ)/Σ w, with sums from s to i.
 """
 
 import numpy as np
 
-from .._types import EPS, Floats, Ints, Penalty, Weights
+from ..base.types import EPS, Floats, Penalty, Weights
+from .chain import TIE, Blocks, Chain, Stretch, append_block, limit
 from .compiling import at, inlined, is_constant, kernel
 
 # A scan step costs about a twelfth of what the taut string spends on a noisy point.
 STEPS_A_POINT = 12
 
+LONG_LOOK = 32  # A look ahead this long that yields a single point suggests smooth data.
+# An anchor's jump must pass the rounding of its two levels by this factor, to be surely no tie.
+ANCHOR_MARGIN = 1e6
+
 Interval = tuple[float, float, int, int]  # Low, high, and the edge that set each.
 
 
 @inlined
-def limit(lam: Penalty, edge: int) -> float:
-    """Return the largest pull on an edge. An infinite one is made finite, so that it subtracts."""
-    return min(at(lam, edge), 1e200)
-
-
-@inlined
 def narrow(
-    levels: Interval, edge: int, total: float, weight: float, pull_in: float, bound: float
+    levels: Interval, edge: int, total: float, weight: float, dual_in: float, bound: float
 ) -> Interval:
-    """Keep those of a block's possible levels whose pull on `edge` is within `bound`."""
+    """Keep those of a block's possible levels whose dual on `edge` is within `bound`."""
     low, high, low_edge, high_edge = levels
     share = 1.0 / weight
-    floor, ceiling = (total - (pull_in + bound)) * share, (total - (pull_in - bound)) * share
+    floor, ceiling = (total - (dual_in + bound)) * share, (total - (dual_in - bound)) * share
     # Conditional expressions compile without branches, which noise would mispredict.
     return (
         low if low > floor else floor,
@@ -40,11 +39,11 @@ def narrow(
 
 @inlined
 def next_block(
-    y: Floats, w: Weights, lam: Penalty, start: int, stop: int, pull_in: float, pull_out: float
+    y: Floats, w: Weights, lam: Penalty, start: int, stop: int, dual_in: float, dual_out: float
 ) -> tuple[int, float, float, int]:
     """Find the block that begins at `start`.
 
-    Invariant: [low, high] holds every level that keeps all pulls so far within their bounds. When
+    Invariant: [low, high] holds every level that keeps all duals so far within their bounds. When
     it empties, the block ends at the edge that set the side that was crossed. Sums are taken
     about the block's first point, so an offset in the data costs no digits.
 
@@ -59,7 +58,7 @@ def next_block(
         total += at(w, i) * (at(y, i) - base)
         weight += at(w, i)
         low, high, low_edge, high_edge = narrow(
-            (low, high, low_edge, high_edge), i, total, weight, pull_in, limit(lam, i)
+            (low, high, low_edge, high_edge), i, total, weight, dual_in, limit(lam, i)
         )
         if low > high:
             rises = low_edge == i
@@ -67,44 +66,12 @@ def next_block(
             return edge + 1, high if rises else low, 1.0 if rises else -1.0, i
     last = stop - 1
     total += at(w, last) * (at(y, last) - base)
-    level = (total + (pull_out - pull_in)) / (weight + at(w, last))
+    level = (total + (dual_out - dual_in)) / (weight + at(w, last))
     if level > high:
         return high_edge + 1, high, 1.0, last
     if level < low:
         return low_edge + 1, low, -1.0, last
     return stop, level, 0.0, last
-
-
-@inlined
-def append_block(
-    y: Floats,
-    stops: Ints,
-    levels: Floats,
-    count: int,
-    start: int,
-    stop: int,
-    offset: float,
-    shove: float,
-) -> int:
-    """Add a block at ``y[start] + offset``; one within rounding of the last block extends it.
-
-    That rounding follows the size of the nearby residuals. They are looked at only if the levels
-    are close beside what is at hand: `shove` is the pull between the blocks over a point's weight.
-    """
-    level = at(y, start) + offset
-    if count > 0:
-        previous = at(levels, count - 1)
-        beyond = abs(level - previous) - EPS * (abs(level) + 16 * abs(offset))
-        if beyond <= 1024 * EPS * (abs(shove) + abs(level) + abs(at(y, start - 1) - previous)):
-            residual = 0.0
-            for i in range(max(start - 32, stops[count - 2] if count > 1 else 0), stop):
-                residual = max(residual, abs(at(y, i) - level))
-            if beyond <= 16 * EPS * residual:
-                stops[count - 1] = stop
-                return count
-    stops[np.uint64(count)] = stop
-    levels[np.uint64(count)] = level
-    return count + 1
 
 
 @inlined
@@ -138,66 +105,62 @@ def follow_slope(
 
 @kernel
 def scan_blocks(
-    y: Floats,
-    w: Weights,
-    lam: Penalty,
-    start: int,
-    stop: int,
-    pull_in: float,
-    pull_out: float,
-    stops: Ints,
-    levels: Floats,
-    count: int,
+    chain: Chain, stretch: Stretch, blocks: Blocks, count: int
 ) -> tuple[int, int, float]:
     """Emit blocks until done, or until looking ahead has cost more than the taut string would.
 
     Each finished point earns a fixed number of steps, so the cost is linear. Returns the number
-    of blocks, the first point not covered and the pull entering it.
+    of blocks, the first point not covered and the dual entering it.
     """
+    (y, w, lam), (start, stop, dual_in, dual_out) = chain, stretch
     allowance = 64 + (stop - start) // 4
     credit = allowance
     while start < stop and credit > 0:
-        end, offset, direction, reach = next_block(y, w, lam, start, stop, pull_in, pull_out)
-        count = append_block(y, stops, levels, count, start, end, offset, pull_in / at(w, start))
+        end, offset, direction, reach = next_block(y, w, lam, start, stop, dual_in, dual_out)
+        count = append_block(y, blocks, count, start, end, offset, dual_in / at(w, start))
         credit -= reach - start
         # Smooth data: a long look ahead that yields one point would be repeated for the next.
-        if is_constant(lam) & (reach - start > 32) & (end == start + 1) & (pull_in * direction > 0):
+        if (
+            is_constant(lam)
+            & (reach - start > LONG_LOOK)
+            & (end == start + 1)
+            & (dual_in * direction > 0)
+        ):
             foot, reach = follow_slope(y, w, limit(lam, 0), end, stop, direction)
             credit -= reach - end
             for point in range(end, foot):
-                count = append_block(y, stops, levels, count, point, point + 1, 0.0, 0.0)
+                count = append_block(y, blocks, count, point, point + 1, 0.0, 0.0)
             end = foot
         credit = min(allowance, credit + STEPS_A_POINT * (end - start))
         start = end
         if start < stop:
-            pull_in = direction * limit(lam, end - 1)
-    return count, start, pull_in
+            dual_in = direction * limit(lam, end - 1)
+    return count, start, dual_in
 
 
 @kernel
 def find_anchor(y: Floats, w: Weights, lam: Penalty, start: int, steps: int) -> tuple[int, float]:
     """Find a jump of the solution after `start` without solving what comes before.
 
-    Suppose the pull entering `start` is as high as it can be. The true pulls can only be lower,
+    Suppose the dual entering `start` is as high as it can be. The true duals can only be lower,
     so if the fit jumps *down* even so, the true solution does too, at the same edge; and likewise
-    the other way. Returns the point after that jump and its pull, or (0, 0) after `steps` steps.
+    the other way. Returns the point after that jump and its dual, or (0, 0) after `steps` steps.
     """
     guess = 1.0
     while steps > 0:
         horizon = min(start + steps + 2, y.size)
-        pull = guess * limit(lam, start - 1)
-        end, offset, direction, reach = next_block(y, w, lam, start, horizon, pull, 0.0)
+        dual = guess * limit(lam, start - 1)
+        end, offset, direction, reach = next_block(y, w, lam, start, horizon, dual, 0.0)
         if reach == horizon - 1:
             break
         if direction != guess:
-            pull = direction * limit(lam, end - 1)
-            _, after, _, reach = next_block(y, w, lam, end, horizon, pull, 0.0)
+            dual = direction * limit(lam, end - 1)
+            _, after, _, reach = next_block(y, w, lam, end, horizon, dual, 0.0)
             jump = direction * ((y[end] - y[start]) + (after - offset))
-            rounding = EPS * (
-                4 * abs(y[end]) + 1e6 * (abs(offset) + abs(after)) + 64 * abs(pull) / at(w, end)
-            )
+            rounding = 4 * (EPS * abs(y[end]) + TIE * abs(dual) / at(w, end))
+            rounding += ANCHOR_MARGIN * EPS * (abs(offset) + abs(after))
             if reach < horizon - 1 and jump > rounding:  # A tie must not be cut in two.
-                return end, pull
+                return end, dual
         steps -= reach - start
         start, guess = end, -direction
     return 0, 0.0

@@ -1,15 +1,34 @@
 """One pass of optimal segmentation, shared by the Potts problem and the block sieve."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .._types import Floats, Ints, Weights
-from .compiling import at, inlined
-from .envelope import Pieces, advance
+from ..base.types import Floats, Ints, Weights
+from .compiling import Records, at, inlined
+from .envelope import advance
 
 STEPS_A_CALL = 5_000_000  # Then return to Python, which can see Ctrl-C and draw progress.
 
-# The next point, the size of the envelope, and the cost and start of the best open zero block.
-Cursor = tuple[int, int, float, int]
+
+class Cursor(NamedTuple):
+    """How far a sweep has come, and the best open block that sits at zero."""
+
+    point: int = 0
+    pieces: int = 0
+    zero_cost: float = np.inf
+    zero_start: int = 0
+
+
+class Row(NamedTuple):
+    """``best[t]`` is the least cost of ``y[:t]``, when a block at s costs ``before[s]`` to open.
+
+    ``origins[t]`` is the start of the last block, or its complement (~) if that block is zero.
+    """
+
+    before: Floats
+    best: Floats
+    origins: Ints
 
 
 @inlined
@@ -17,24 +36,21 @@ def sweep(
     y: Floats,
     w: Weights,
     zero: float,
-    before: Floats,
     jump_cost: float,
     nonzero_cost: float,
-    best: Floats,
-    origins: Ints,
-    pieces: Pieces,
-    spare: Pieces,
+    row: Row,
+    pieces: Records,
+    spare: Records,
     cursor: Cursor,
-) -> Cursor:
-    """Fill ``best[t]``, the least cost of ``y[:t]`` when a block at s costs ``before[s]`` to open.
+) -> tuple[int, int, float, int]:
+    """Fill best[t] = min over s < t of before[s] + jump_cost + cost of the block y[s:t].
 
     With `before` the same array as `best` this is the Potts problem; with the previous row of a
-    table it adds one block. ``origins[t]`` is the start of the last block, or its complement (~)
-    if that block sits at `zero`. A point costs one step for each piece of the envelope.
+    table it adds one block. A point costs one step for each piece of the envelope.
 
     Stops early when out of steps or room; call again with the cursor that it returns.
     """
-    t, count, zero_cost, zero_start = cursor
+    (t, count, zero_cost, zero_start), (before, best, origins) = cursor, row
     steps = 0
     old, new, swapped = pieces, spare, False
     while t < y.size and steps < STEPS_A_CALL and 2 * count < new.size:
@@ -53,7 +69,7 @@ def sweep(
     if swapped:
         for index in range(count):
             pieces[index] = spare[index]
-    return t, count, zero_cost, zero_start
+    return t, count, zero_cost, zero_start  # Handing Python a named tuple would swallow Ctrl-C.
 
 
 @inlined

@@ -15,16 +15,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import spread
-from .._data import Data, read_data
-from .._lazy import pd
-from .._noise import estimate_sigma
-from .._parameters import real_number, whole_number
-from .._settings import in_threads, progress_bar
-from .._tables import Table, abridged
-from .._types import EPS, Floats, Ints
+from ..base.lazy import pd
+from ..base.progress import progress_bar
+from ..base.sums import spread
+from ..base.tables import Table, abridged
+from ..base.threads import in_threads
+from ..base.types import EPS, Floats, Ints
+from ..inputs.arrays import real_number, whole_number
+from ..inputs.data import Data
+from ..inputs.noise import estimate_sigma, read_noisy_data, sigma_of
 from ..kernels.multiscale import longest_blocks
-from .noise import sigma_of
+from ..results.drawing import Sheet, plot_band
+from ..results.fit import sheet_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,9 +68,13 @@ class Band(Table):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Shade the band and mark the jumps' intervals; on new axes, draw the data too."""
-        from .._plotting import plot_band
+        return self._plot_on(sheet_of(self._data), ax)
 
-        return plot_band(self, self._data, ax)
+    def _plot_on(self, sheet: Sheet, ax: Axes | None) -> Axes:
+        limits = self.lower.ravel(), self.upper.ravel()
+        return plot_band(
+            sheet, *limits, self.jump_intervals, f"{100 * (1 - self.alpha):g}% band", ax
+        )
 
     def _table(self) -> tuple[str, list[str], list[list[Any]], str]:
         rows: list[list[Any]] = [
@@ -166,7 +172,7 @@ def confidence_band(
     """
     if not SMALLEST_ALPHA <= real_number("alpha", alpha) < 1:
         raise ValueError(f"alpha must be from {SMALLEST_ALPHA:g} to below 1, got {alpha}")
-    data = read_data(y, weights, nan_policy, noise)
+    data = read_noisy_data(y, weights, nan_policy, noise)
     n, level, draws = data.y.size, sigma_of(data, sigma), max(1000, math.ceil(20 / alpha))
     if n == 1 and sigma is None:  # One point says nothing about the noise.
         critical, radii = math.inf, np.full(1, np.inf)

@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import weighted_sum
-from .._data import Data
-from .._graphs import grid_edges
-from .._parallel import run_jobs
-from .._problem import Problem
-from .._solving import solve_task
-from .._task import bind
-from .._types import Bools, Floats, Params
+from ..api.solving import solve_task
+from ..base.sums import weighted_sum
+from ..base.types import Bools, Floats, Params
+from ..core.jobs import run_jobs
+from ..core.problem import Problem
+from ..core.task import bind
+from ..inputs.data import Data
+from ..inputs.graphs import grid_edges
 
 
 def _filled(data: Data, held: Bools, copy_previous: bool) -> Floats:

@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._batch import Fits, fit_each
-from .._data import Data, read_data
-from .._fit import Fit, Selection
-from .._pilot import Pilot
-from .._registry import lookup
-from .._solving import solve_task
-from .._tables import cell
-from .._task import bind
-from .._types import Params
+from ..api.batch import fit_each
+from ..api.solving import by_axis, solve_task
+from ..base.tables import cell
+from ..base.types import Params
+from ..core.pilot import Pilot
+from ..core.problem import builtin
+from ..core.task import bind
+from ..inputs.data import Data
+from ..inputs.noise import read_noisy_data, sigma_of
+from ..results.fit import Fit
+from ..results.fits import Fits
+from ..results.selection import Selection
 from ..solvers.segmentation import potts_segmentation
-from .noise import sigma_of
 
 SIGNIFICANT = 3.0  # Standard errors that a correlation must pass before it is believed.
 # On a trend, fewer blocks mean more correlation and so fewer blocks again; the cap ends that.
@@ -47,6 +49,7 @@ def _settle_sigma(data: Data, sigma: float, adapt: bool) -> tuple[Pilot, int, li
         sigma = long_run
 
 
+@by_axis
 def estimate(
     y: Any,
     *,
@@ -54,7 +57,7 @@ def estimate(
     weights: Any = None,
     nan_policy: str = "raise",
     noise: str = "even",
-    axis: int | None = None,
+    axis: Any = None,
 ) -> Fit | Fits:
     """Find the blocks and the zeros of a signal, with no parameter to choose.
 
@@ -81,14 +84,14 @@ def estimate(
     """
 
     def estimate_one(series: Any, series_weights: Any) -> Fit:
-        data = read_data(series, series_weights, nan_policy, noise)
+        data = read_noisy_data(series, series_weights, nan_policy, noise)
         pilot, blocks, rounds = _settle_sigma(data, sigma_of(data, sigma), sigma is None)
         params = {
             "lam1": pilot.theory_lam1(blocks),
             "jump_cost": pilot.jump_cost,
             "threshold": "hard",
         }
-        fit = solve_task(bind(lookup("adaptive_potts"), data, params))
+        fit = solve_task(bind(builtin("adaptive_potts"), data, params))
         source = "given" if sigma is not None else "estimated"
         if len(rounds) > 1:
             source += f", and raised from {cell(rounds[0]['sigma'])} for correlated noise"

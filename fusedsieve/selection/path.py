@@ -7,13 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._data import Data, read_data
-from .._fit import Fit
-from .._registry import lookup
-from .._task import bind
-from .._types import Floats, Ints
+from ..api.solving import as_fit
+from ..base.types import Floats, Ints
+from ..core.answer import Answer
+from ..core.registry import lookup
+from ..core.task import bind
+from ..inputs.data import Data
+from ..inputs.noise import read_noisy_data
 from ..kernels.blocks import block_means
+from ..kernels.fusion import merge_ties
 from ..operators import soft_threshold
+from ..results.drawing import plot_path
+from ..results.fit import Fit
 from ..solvers.path import fusion_times
 
 if TYPE_CHECKING:
@@ -42,13 +47,17 @@ class Path:
         jumps = np.flatnonzero(self._fuse_at > lam2 * (1 + 1e-14)) + 1
         stops = np.r_[jumps, y.size]
         means, sizes = block_means(y, self._data.weights, stops)
-        return stops, means + lam2 * np.diff(np.r_[0, np.sign(y[jumps] - y[jumps - 1]), 0]) / sizes
+        levels = means + lam2 * np.diff(np.r_[0, np.sign(y[jumps] - y[jumps - 1]), 0]) / sizes
+        count = merge_ties(y, self._data.weights, stops, levels)
+        return stops[:count], levels[:count]
 
     def at(self, lam2: float, lam1: float = 0.0) -> Fit:
         """Read off the fit of (1.2) in O(n), with no new solve."""
         task = bind(lookup("fused_lasso"), self._data, {"lam1": lam1, "lam2": lam2})
         stops, levels = self._blocks(task.params["lam2"])
-        return Fit(task, np.repeat(soft_threshold(levels, lam1), np.diff(stops, prepend=0)))
+        return as_fit(
+            task, Answer(np.repeat(soft_threshold(levels, lam1), np.diff(stops, prepend=0)))
+        )
 
     def degrees_of_freedom(self, lam2: float, lam1: float = 0.0) -> int:
         """Return the unbiased estimate: the number of blocks, or with λ₁ > 0 of nonzero blocks."""
@@ -57,8 +66,6 @@ class Path:
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw fitted values against λ₂: for every point, or for 200 spread along a long signal."""
-        from .._plotting import plot_path
-
         knots = self.knots if self.knots.size else np.ones(1)
         lams = np.geomspace(max(knots[0] / 2, knots[-1] * 1e-6), knots[-1] * 2, 60)
         lams = np.union1d(lams, knots[-200:]) if self._fuse_at.size < 100_000 else lams
@@ -90,4 +97,4 @@ def path(y: Any, *, weights: Any = None, nan_policy: str = "raise", noise: str =
     >>> path.at(lam2=1, lam1=0.5).mu
     array([0. , 0. , 3.5, 3.5, 1. , 1. ])
     """
-    return Path(read_data(y, weights, nan_policy, noise))
+    return Path(read_noisy_data(y, weights, nan_policy, noise))

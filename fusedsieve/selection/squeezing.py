@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._pilot import Pilot
-from .._types import EPS, Floats, Params
+from ..base.types import EPS, Floats, Params
+from ..core.pilot import Pilot
 from ..kernels.multiscale import failing_intervals
 from ..solvers.fusion import fuse, largest_penalty
 

@@ -6,22 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import spread, weighted_sum
-from .._data import Data, read_data
-from .._errors import unknown
-from .._fit import Fit, Selection
-from .._graphs import read_graph
-from .._parameters import whole_number
-from .._pilot import Pilot
-from .._problem import Problem, combinations
-from .._registry import lookup
-from .._settings import progress_bar
-from .._solving import solve_task
-from .._tables import cell, describe
-from .._task import bind, check_names
-from .._types import EPS, Floats, Params
+from ..api.solving import solve_task
+from ..base.errors import unknown
+from ..base.progress import progress_bar
+from ..base.sums import spread, weighted_sum
+from ..base.tables import cell, describe
+from ..base.types import EPS, Floats, Params
+from ..core.pilot import Pilot
+from ..core.problem import Problem, combinations
+from ..core.registry import lookup
+from ..core.task import bind, check_names
+from ..inputs.arrays import whole_number
+from ..inputs.data import Data
+from ..inputs.graphs import read_graph
+from ..inputs.noise import read_noisy_data, sigma_of
+from ..results.fit import Fit
+from ..results.selection import Selection
 from .cross_validation import cross_validate
-from .noise import sigma_of
 from .squeezing import squeeze
 
 METHODS = ("squeeze", "sure", "bic", "cv", "theory")  # In order of preference.
@@ -161,7 +162,7 @@ def tune(
     found = lookup(problem)
     method = _choose_method(found, method, grid is not None)
     folds = whole_number("folds", folds, 2)
-    data = read_data(y, weights, nan_policy, noise, found.on_graph)
+    data = read_noisy_data(y, weights, nan_policy, noise, found.on_graph)
     fixed = _checked(found, data, params)
     connected = replace(data)
     if found.on_graph:

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._settings import progress_bar, require_memory
-from .._types import EPS, Floats, Weights
-from ..kernels.budgeted import STATE, Records, extend_states, summarise_runs
+from ..base.memory import require_memory
+from ..base.progress import progress_bar
+from ..base.types import EPS, Floats, Weights
+from ..kernels.budgeted import STATE, Bounds, extend_states, summarise_runs
+from ..kernels.compiling import Records
 from .segmentation import Segmentation, Standardised, Tick, best_blocks
 
 PRICES_KEPT = 4  # Tables of bounds held at once. More prune little more.
@@ -170,10 +172,7 @@ class _Search:
                     zero_blocks,
                     places,
                     runs,
-                    ahead,
-                    prices,
-                    self.max_nonzero,
-                    ceiling,
+                    Bounds(ahead, prices, self.max_nonzero, ceiling),
                     buffer,
                 )
                 over_ceiling = min(over_ceiling, turned_away)

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import EPS, Floats, Ints, Weights
+from ..base.types import EPS, Floats, Ints, Weights
 from ..kernels.blocks import block_means, block_sizes, expand
+from ..kernels.chain import HUGE_PENALTY
 from ..kernels.projection import l1_threshold, variation_and_slope
+from ..kernels.thresholds import soft
 from .fusion import fusion_blocks, largest_penalty
 
 
@@ -95,10 +97,9 @@ def solve_convex_sieve(
     if tv_bound == np.inf or y.size == 1:
         trial = sieve.solve_at(0.0, np.inf)
     elif tv_bound == 0:
-        trial = sieve.solve_at(1e200, np.inf)._replace(lam2=largest_penalty(y, w))
+        trial = sieve.solve_at(HUGE_PENALTY, np.inf)._replace(lam2=largest_penalty(y, w))
     else:
         trial = _meet_tv_bound(sieve, tv_bound)
-    levels, mu = trial.levels, np.empty(y.size)
-    levels -= np.clip(levels, -trial.lam1, trial.lam1)
+    levels, mu = soft(trial.levels, trial.lam1), np.empty(y.size)
     expand(trial.stops, np.clip(levels, -sup_bound, sup_bound, out=levels), 0, mu)
     return mu, trial.lam1, float(trial.lam2)

@@ -4,18 +4,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import allocate
-from .._settings import in_threads
-from .._types import Floats, Ints, Penalty, Weights
+from ..base.memory import allocate
+from ..base.threads import in_threads
+from ..base.types import Floats, Ints, Penalty, Weights
 from ..kernels.fusion import SOFT, fit_stretch, stretch_blocks
 from ..kernels.scan import find_anchor
 
 STRETCH = 1 << 16  # Points a stretch, so that its work arrays stay in the cache.
 
-Stretch = tuple[int, int, float, float]  # start, stop, pull in, pull out
 
-
-def _stretches(y: Floats, w: Weights, lam: Penalty) -> list[Stretch]:
+def _stretches(y: Floats, w: Weights, lam: Penalty) -> list[tuple[int, int, float, float]]:
     """Cut the signal at jumps of the solution. The cuts do not depend on the thread count."""
     anchors = [(0, 0.0)]
     position = spacing = STRETCH
@@ -35,9 +33,9 @@ def fuse(y: Floats, w: Weights, lam: Penalty, lam1: float = 0.0, rule: int = SOF
     """Return the fusion fit, with each block's level thresholded by `rule` at `lam1`."""
     out = allocate(y.size)
     if y.size <= STRETCH:
-        fit_stretch(y, w, lam, 0, y.size, 0.0, 0.0, lam1, rule, out)
+        fit_stretch(y, w, lam, (0, y.size, 0.0, 0.0), lam1, rule, out)
     else:
-        in_threads(lambda at: fit_stretch(y, w, lam, *at, lam1, rule, out), _stretches(y, w, lam))
+        in_threads(lambda at: fit_stretch(y, w, lam, at, lam1, rule, out), _stretches(y, w, lam))
     return out
 
 
@@ -53,5 +51,5 @@ def largest_penalty(y: Floats, w: Weights) -> float:
     """Return λ_max, the smallest λ₂ at which the fusion fit is constant."""
     residuals = y - y[0]
     residuals -= np.average(residuals, weights=w)
-    pulls = np.cumsum(residuals if w is None else w * residuals)[:-1]
-    return float(np.abs(pulls).max(initial=0.0))
+    duals = np.cumsum(residuals if w is None else w * residuals)[:-1]
+    return float(np.abs(duals).max(initial=0.0))

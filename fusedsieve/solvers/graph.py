@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from .._regions import connected_labels, region_means
-from .._settings import in_threads, progress_bar
-from .._types import EPS, Floats, Ints, Weights
+from ..base.progress import progress_bar
+from ..base.regions import connected_labels
+from ..base.threads import in_threads
+from ..base.types import EPS, Floats, Ints, Weights
 from ..kernels.min_cut import build_network, refine
+from ..kernels.thresholds import is_rounding, soft
+from .means import region_means
 
 
 def _regions(y: Floats, w: Floats, tails: Ints, heads: Ints, capacity: Floats) -> Ints:
@@ -22,7 +25,7 @@ def _regions(y: Floats, w: Floats, tails: Ints, heads: Ints, capacity: Floats) -
     return np.asarray(np.cumsum(used) - 1)[net.region]
 
 
-def fuse_graph(y: Floats, w: Weights, edges: Ints, penalties: Floats) -> Floats:
+def fuse_graph(y: Floats, w: Weights, edges: Ints, penalties: Floats, lam1: float = 0.0) -> Floats:
     """Minimise RSS + 2·Σ penalty·|μ[a] − μ[b]| over the edges (a, b)."""
     weight = np.ones(y.size) if w is None else w
     centred = y - np.median(y[:: 1 + y.size // 100])
@@ -30,7 +33,7 @@ def fuse_graph(y: Floats, w: Weights, edges: Ints, penalties: Floats) -> Floats:
     capacity = np.minimum(penalties, 4 * np.sum(weight * np.abs(centred - centred.mean())))
     useful = (capacity > 0) & (edges[:, 0] != edges[:, 1])
     if not useful.any():
-        return y.copy()
+        return soft(y, lam1)
     tails, heads = (edges[useful, end].astype(np.uint32) for end in (0, 1))
     capacity = capacity[useful]
     labels = _regions(centred, weight, tails, heads, capacity)
@@ -44,9 +47,11 @@ def fuse_graph(y: Floats, w: Weights, edges: Ints, penalties: Floats) -> Floats:
 
     # Rounding can cut between two parts that are exactly level; join those again.
     scatter = np.bincount(labels, weight * np.abs(y - means[labels]))
-    rounding = EPS * (np.abs(levels) + 16 * (up + down + scatter) / sizes)
+    rounding = EPS * (4 * np.abs(levels) + 16 * (up + down + scatter) / sizes)
     tied = levels[ends[:, 0]] - levels[ends[:, 1]] <= rounding[ends].max(axis=1, initial=0.0)
     if tied.any():
         groups = connected_labels(sizes.size, ends[tied])
         levels = region_means(levels, sizes, groups)[0][groups]
-    return np.asarray(levels[labels])
+    shrunk = soft(levels, lam1)
+    shrunk[(lam1 > 0) & is_rounding(shrunk, lam1, (up + down + scatter) / sizes)] = 0.0
+    return np.asarray(shrunk[labels])

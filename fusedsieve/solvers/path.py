@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from .._settings import in_threads
-from .._types import EPS, Floats, Ints, Weights
+from ..base.sums import harmless_centre
+from ..base.threads import in_threads
+from ..base.types import Floats, Ints, Weights
 from ..kernels.blocks import block_means
-from ..kernels.path import merge_times
+from ..kernels.path import Moving, merge_times
 from .fusion import fusion_blocks
 
 GROWTH = 8.0
@@ -15,14 +16,10 @@ GROUPS_A_TASK = 4096
 
 
 def _merge_task(
-    blocks: tuple[Floats, Floats, Floats],
-    stops: Ints,
-    span: tuple[float, float, float],
-    times: Floats,
-    first: int,
+    blocks: Moving, stops: Ints, span: tuple[float, float], times: Floats, first: int
 ) -> None:
     start = int(stops[first - 1]) if first else 0
-    merge_times(*blocks, stops[first : first + GROUPS_A_TASK], start, *span, times)
+    merge_times(blocks, stops[first : first + GROUPS_A_TASK], start, *span, times)
 
 
 def fusion_times(y: Floats, w: Weights) -> Floats:
@@ -35,8 +32,7 @@ def fusion_times(y: Floats, w: Weights) -> Floats:
     starts = np.flatnonzero(np.r_[True, y[1:] != y[:-1]])
     means, sizes = block_means(y, w, np.r_[starts[1:], y.size])
     signs = np.r_[0.0, np.sign(np.diff(means)), 0.0]
-    means -= np.median(means[:: 1 + means.size // 100])
-    tie = 8 * EPS * float(np.abs(means).max())
+    means -= harmless_centre(means)
     low, growth = 0.0, GROWTH
     while means.size > 1:
         stride = 1 + means.size // 1000
@@ -45,7 +41,7 @@ def fusion_times(y: Floats, w: Weights) -> Floats:
         stops, _ = fusion_blocks(means, sizes, high)
         growth = GROWTH if 2 * stops.size < means.size else min(growth**2, 1e6)  # Smooth data.
         times = np.empty(means.size)
-        task = partial(_merge_task, (means, sizes, signs), stops, (low, high, tie), times)
+        task = partial(_merge_task, Moving(means, sizes, signs), stops, (low, high), times)
         in_threads(task, range(0, stops.size, GROUPS_A_TASK))
         fuse_at[starts] = times  # Edges that survive are overwritten in a later round.
         kept = np.r_[0, stops[:-1]]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._settings import progress_bar
-from .._types import Bools, Floats, Ints, Weights
+from ..base.progress import progress_bar
+from ..base.types import Bools, Floats, Ints, Weights
 from ..kernels.blocks import block_means
 from ..kernels.envelope import PIECE
-from ..kernels.segmentation import sweep, trace_back
+from ..kernels.segmentation import Cursor, Row, sweep, trace_back
 
 Tick = Callable[[int], object]
 
@@ -77,15 +77,13 @@ def _fill_row(
     tick: Tick,
 ) -> None:
     pieces, spare = np.zeros(64, PIECE), np.zeros(64, PIECE)
-    cursor = (0, 0, np.inf, 0)
-    while (done := cursor[0]) < data.y.size:
-        if 2 * cursor[1] >= pieces.size:
+    cursor, row = Cursor(), Row(before, best, origins)
+    while (done := cursor.point) < data.y.size:
+        if 2 * cursor.pieces >= pieces.size:
             pieces = np.resize(pieces, 4 * pieces.size)
             spare = np.zeros_like(pieces)
-        cursor = sweep(
-            data.y, data.w, data.zero, before, *costs, best, origins, pieces, spare, cursor
-        )
-        tick(cursor[0] - done)
+        cursor = Cursor(*sweep(data.y, data.w, data.zero, *costs, row, pieces, spare, cursor))
+        tick(cursor.point - done)
 
 
 def potts_segmentation(

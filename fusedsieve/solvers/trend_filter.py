@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._settings import progress_bar
-from .._types import EPS, Floats, Ints, Weights
+from ..base.progress import progress_bar
+from ..base.types import EPS, Floats, Ints, Weights
 from ..kernels.banded import factor, substitute_back, substitute_forward
 
 RELATIVE_GAP = 1e-10
@@ -46,10 +46,10 @@ def largest_trend_penalty(y: Floats, weights: Weights, order: int) -> float:
     if y.size <= order + 1:
         return 0.0
     w = np.ones(y.size) if weights is None else weights
-    pulls = w * (y - y[0] - polynomial_fit(y - y[0], w, order))
+    duals = w * (y - y[0] - polynomial_fit(y - y[0], w, order))
     for _ in range(order + 1):
-        pulls = np.cumsum(pulls)[:-1]
-    return float(np.abs(pulls).max())
+        duals = np.cumsum(duals)[:-1]
+    return float(np.abs(duals).max())
 
 
 class _Newton:

@@ -3,72 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._errors import unknown
-from .._parameters import Parameter
-from .._problem import Problem
-from .._registry import lookup
-from .._task import check_names
-from .._types import Floats, Params
+from ..base.errors import unknown
+from ..base.types import Floats, Params
+from ..core.problem import Problem
+from ..core.registry import lookup
+from ..core.task import check_names
+from ..inputs.parameters import Parameter
+from ._judging import check_case
+from ._sample import LAYOUTS, Sample
 
 GROUPS = ("ordinary", "ties", "tiny", "degenerate", "offsets", "scales", "layouts", "weights")
-# How an input is laid out, and the line of Python that does the same.
-LAYOUTS: dict[str, tuple[Callable[[Floats], Any], str]] = {
-    "plain": (np.copy, ""),
-    "strided": (lambda y: np.repeat(y, 2, -1)[..., ::2], "y = np.repeat(y, 2, -1)[..., ::2]"),
-    "reversed": (lambda y: y[::-1].copy()[::-1], "y = y[::-1].copy()[::-1]"),
-    "read-only": (lambda y: np.broadcast_to(y.copy(), y.shape), "y = np.broadcast_to(y, y.shape)"),
-    "big-endian": (lambda y: y.astype(">f8"), "y = y.astype('>f8')"),
-    "int64": (lambda y: y.astype(np.int64), "y = y.astype(np.int64)"),
-    "uint8": (lambda y: y.astype(np.uint8), "y = y.astype(np.uint8)"),
-    "float32": (lambda y: y.astype(np.float32), "y = y.astype(np.float32)"),
-}
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class Case:
-    """One named input. pytest shows the name as the test's id.
-
-    Attributes
-    ----------
-    problem : Problem
-    name : str
-        ``"group/detail"``.
-    params : dict
-    """
-
-    problem: Problem
-    name: str
-    values: Floats
-    params: Params
-    layout: str = "plain"
-
-    @property
-    def y(self) -> Any:
-        """A fresh copy of the signal, in this case's layout."""
-        return LAYOUTS[self.layout][0](self.values)
-
-    @property
-    def group(self) -> str:
-        """The part of the name that `skip` takes."""
-        return self.name.partition("/")[0]
-
-    @property
-    def __name__(self) -> str:
-        return self.name
+class Case(Sample):
+    """One named input, with its `problem`, `name`, `y` and `params`. pytest shows the name."""
 
     def check(self, function: Callable[..., Any], *, rtol: float = 1e-8) -> None:
         """Run `check_solver`'s test on this case alone."""
-        from ._checking import check_case
-
         check_case(function, self, rtol)
-
-    def __repr__(self) -> str:
-        return self.name
 
 
 def _draw(spec: Parameter, y: Floats, unit: float, rng: np.random.Generator) -> Any:

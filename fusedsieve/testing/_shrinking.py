@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Ints
-from ._cases import LAYOUTS, Case
+from ..base.types import Ints
+from ._sample import LAYOUTS, Sample
 
 MOST_TRIES = 300
 
 
-def _keeping(case: Case, kept: Ints, axis: int) -> Case:
+def _keeping(case: Sample, kept: Ints, axis: int) -> Sample:
     """Keep some points along an axis, with the parameters that belong to them."""
     params = dict(case.params)
     for name, value in params.items():
@@ -28,7 +28,7 @@ def _keeping(case: Case, kept: Ints, axis: int) -> Case:
     return replace(case, values=np.take(case.values, kept, axis), params=params)
 
 
-def _simpler(case: Case) -> Iterator[Case]:
+def _simpler(case: Sample) -> Iterator[Sample]:
     for axis, length in enumerate(case.values.shape):
         points, width = np.arange(length), length // 2
         while width:
@@ -43,7 +43,7 @@ def _simpler(case: Case) -> Iterator[Case]:
         yield replace(case, values=rounded)
 
 
-def shrink(case: Case, still_fails: Callable[[Case], bool]) -> Case:
+def shrink(case: Sample, still_fails: Callable[[Sample], bool]) -> Sample:
     """Drop points and digits for as long as the failure stays."""
     options = _simpler(case)
     for _ in range(MOST_TRIES):
@@ -62,7 +62,7 @@ def source(value: Any) -> str:
     )
 
 
-def as_python(case: Case) -> list[str]:
+def as_python(case: Sample) -> list[str]:
     """Return lines that rebuild the case's input."""
     params = ", ".join(f"{name}={source(value)}" for name, value in case.params.items())
     lines = [f"y = {source(case.values)}", LAYOUTS[case.layout][1], f"params = dict({params})"]

@@ -177,8 +177,8 @@ def test_what_is_skipped_or_assumed_is_said(run):
 
 @pytest.mark.parametrize("form", [name for name in FORMS if not name.startswith("npy")])
 def test_reading_in_parts_changes_nothing(run, form, monkeypatch):
-    monkeypatch.setattr("fusedsieve.cli.body.PART", 3)
-    monkeypatch.setattr("fusedsieve.cli.body.WINDOW", 3)
+    monkeypatch.setattr("fusedsieve.files.body.PART", 3)
+    monkeypatch.setattr("fusedsieve.files.body.WINDOW", 3)
     assert read(run, FORMS[form]) == VALUES
 
 
@@ -192,14 +192,14 @@ def test_reading_in_parts_changes_nothing(run, form, monkeypatch):
     ],
 )
 def test_a_fault_at_the_start_of_a_part_is_found(run, row, cause, monkeypatch):
-    monkeypatch.setattr("fusedsieve.cli.body.PART", 1)
+    monkeypatch.setattr("fusedsieve.files.body.PART", 1)
     error = run("fit in", "a,y\n" + "x,1\n" * 410 + row + "\nx,2\n").err
     assert "line 412" in error
     assert cause in error
 
 
 def test_a_blank_line_at_the_start_of_a_part_is_a_missing_value(run, monkeypatch):
-    monkeypatch.setattr("fusedsieve.cli.body.PART", 1)
+    monkeypatch.setattr("fusedsieve.files.body.PART", 1)
     assert read(run, "y\n1\n\n\n\n\n2\n", "--nan-policy omit") == [1, None, None, None, None, 2]
 
 

@@ -28,8 +28,10 @@ def assert_same(found, pinned, where):
         assert len(found) == len(pinned), where
         for position, value in enumerate(pinned):
             assert_same(found[position], value, f"{where}/{position}")
-    else:
+    elif isinstance(pinned, float):
         assert found == pytest.approx(pinned, rel=1e-6, abs=1e-6), where
+    else:
+        assert found == pinned, where
 
 
 @pytest.mark.parametrize("part", PARTS, ids=lambda part: part.__name__)
@@ -50,7 +52,7 @@ def test_stored_fits_open_whole():
     assert fit.selection.rows == stored("selection").rows
     assert stored("selection").plot().lines
     assert_allclose(stored("fits").mu, fs.fusion(IMAGE, 1, axis=0).mu)
-    assert stored("potts_fit").jumps.tolist() == [12, 24, 36]
+    assert np.array_equal(stored("potts_fit").jumps, fs.potts(Y, 1).jumps)
     assert_allclose(stored("trend_fit").mu, fs.trend_filter(Y, 2).mu, atol=1e-6)
 
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import varied
 
 import fusedsieve as fs
+from fusedsieve.kernels.chain import Blocks, Chain, Stretch
 from fusedsieve.kernels.lanes import cut_into_lanes, scan_in_lanes
 from fusedsieve.kernels.scan import find_anchor
 from fusedsieve.kernels.taut_string import taut_string_blocks
@@ -14,7 +15,9 @@ from fusedsieve.solvers import fusion
 
 def taut_string(y, w, lam):
     stops, levels = np.empty(y.size, np.int64), np.empty(y.size)
-    count = taut_string_blocks(y, w, lam, 0, y.size, 0.0, 0.0, stops, levels, 0)
+    count = taut_string_blocks(
+        Chain(y, w, lam), Stretch(0, y.size, 0.0, 0.0), Blocks(stops, levels), 0
+    )
     return np.repeat(levels[:count], np.diff(stops[:count], prepend=0))
 
 
@@ -55,8 +58,8 @@ def test_lanes_equal_the_taut_string():
         plain, fast = taut_string(y, w, lam), fusion.fuse(y, w, lam)
         assert_allclose(fast, plain, rtol=0, atol=1e-12, err_msg=str(seed))
         assert_array_equal(np.diff(fast) != 0, np.abs(np.diff(plain)) > 1e-13, str(seed))
-        cuts, pulls = cut_into_lanes(y, w, lam, 0, n, 0.0, 0.0)
-        reached, _ = scan_in_lanes(y, w, lam, cuts, pulls, np.empty(n, np.int64), np.empty(n))
+        cuts, duals = cut_into_lanes(y, w, lam, 0, n, 0.0, 0.0)
+        reached, _ = scan_in_lanes(y, w, lam, cuts, duals, np.empty(n, np.int64), np.empty(n))
         mostly_in_lanes += np.sum(reached - cuts[:-1]) > n / 2
     assert mostly_in_lanes > 100
 
@@ -66,12 +69,12 @@ def test_anchors_are_jumps_of_the_solution():
     for seed in range(200):
         y, w, lam = draw(seed)
         if y.size >= 300:
-            point, pull = find_anchor(y, w, lam, y.size // 3, 5000)
+            point, dual = find_anchor(y, w, lam, y.size // 3, 5000)
             if point:
                 mu, found = taut_string(y, w, lam), found + 1
                 assert mu[point] != mu[point - 1]
                 assert np.sum(((mu - y) * (1 if w is None else w))[:point]) == pytest.approx(
-                    pull, abs=1e-8
+                    dual, abs=1e-8
                 )
     assert found > 40
 

@@ -1,0 +1,1 @@
+"""`solve`, `model` and `certify`: the only place where an answer becomes a `Fit`."""

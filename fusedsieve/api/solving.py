@@ -1,0 +1,137 @@
+"""Solving a registered problem, by its own solver or through CVXPY."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, ParamSpec, Protocol, TypedDict, cast, overload
+
+from ..base.types import Params
+from ..core.answer import Answer
+from ..core.cvxpy_route import solve_with_cvxpy
+from ..core.problem import Problem
+from ..core.registry import lookup
+from ..core.routes import find_answer
+from ..core.task import Task, prepare
+from ..results.fit import Fit
+from ..results.fits import Fits
+from .batch import fit_each
+
+Arguments = ParamSpec("Arguments")
+
+
+class Options(TypedDict, total=False):
+    """The keyword arguments that every built-in passes on to `solve`."""
+
+    weights: Any
+    nan_policy: str
+    noise: str
+    axis: None  # `by_axis` describes the calls that give one.
+    solver: str
+    time_limit: float | None
+    allow_inexact: bool
+    solver_options: Params | None
+
+
+class ByAxis(Protocol[Arguments]):
+    """A function that returns `Fits` if it is given an `axis`, and otherwise a `Fit`."""
+
+    __name__: str
+
+    @overload
+    def __call__(self, *args: Any, axis: int, **options: Any) -> Fits: ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, *args: Arguments.args, **options: Arguments.kwargs) -> Fit: ...
+
+
+def by_axis(function: Callable[Arguments, Any]) -> ByAxis[Arguments]:
+    """Tell type checkers what a fitting function returns. At run time it changes nothing."""
+    return cast(ByAxis[Arguments], function)
+
+
+def as_fit(task: Task, answer: Answer) -> Fit:
+    """Dress an answer for the caller."""
+    return Fit(task, answer)
+
+
+def solve_task(task: Task, allow_inexact: bool = False) -> Fit:
+    """Solve by the problem's own solver, or through CVXPY if it has none."""
+    return Fit(task, find_answer(task, allow_inexact))
+
+
+@overload
+def solve(problem: str | Problem, y: Any, *, axis: None = None, **options: Any) -> Fit: ...
+@overload
+def solve(problem: str | Problem, y: Any, *, axis: int, **options: Any) -> Fits: ...
+@overload
+def solve(problem: str | Problem, y: Any, *, axis: int | None, **options: Any) -> Fit | Fits: ...
+def solve(
+    problem: str | Problem,
+    y: Any,
+    *,
+    weights: Any = None,
+    nan_policy: str = "raise",
+    noise: str = "even",
+    axis: int | None = None,
+    solver: str = "exact",
+    time_limit: float | None = None,
+    allow_inexact: bool = False,
+    solver_options: Params | None = None,
+    **params: Any,
+) -> Fit | Fits:
+    """Solve any registered problem.
+
+    Parameters
+    ----------
+    problem : str or Problem
+        A name or an equation number; see `problems`.
+    y : array_like, shape (n,)
+        The signal. It is never changed.
+    weights : array_like, shape (n,), optional
+        Positive. Each multiplies its point's squared error and ℓ1 term.
+    nan_policy : {"raise", "omit"}
+        With "omit", a missing point takes the fitted value of the observed point before it.
+    noise : {"even", "uneven"}
+        With "uneven", estimate a slowly varying σᵢ and weight each point by 1/σᵢ².
+    axis : int, optional
+        Fit every series that runs along this axis of `y`, on all cores.
+    solver : str
+        "exact" for the problem's own solver (CVXPY if it has none), or a CVXPY solver's name.
+    time_limit : float, optional
+        Seconds that a CVXPY solver may take.
+    allow_inexact : bool
+        Return an answer that stopped short, with its `status`, in place of raising `SolverError`.
+    solver_options : dict, optional
+        Settings for the CVXPY solver, laid over ours.
+    **params
+        The problem's parameters.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+
+    Examples
+    --------
+    >>> fs.solve("1.2", [0, 0, 5, 5], lam1=0.5, lam2=1).mu
+    array([0., 0., 4., 4.])
+    >>> fs.solve("1.2", [0, 0, 5, 5], lam1=0.5, lam2=1, solver="OSQP").jumps
+    array([2])
+    """
+
+    def solve_one(series: Any, series_weights: Any) -> Fit:
+        task = prepare(problem, series, series_weights, nan_policy, noise, params)
+        if solver != "exact":
+            return Fit(
+                task, solve_with_cvxpy(task, solver, time_limit, allow_inexact, solver_options)
+            )
+        if time_limit is None and solver_options is None:
+            return solve_task(task, allow_inexact)
+        if "exact" in task.problem.parts:
+            raise ValueError(
+                "time_limit and solver_options are for CVXPY solvers; name one in solver="
+            )
+        return Fit(task, solve_with_cvxpy(task, None, time_limit, allow_inexact, solver_options))
+
+    if axis is None:
+        return solve_one(y, weights)
+    threaded = solver == "exact" and lookup(problem).builtin  # CVXPY is not safe in threads.
+    return fit_each(solve_one, y, weights, axis, threaded)

@@ -1,0 +1,1 @@
+"""Types, errors, settings, threads and small sums: what every other layer may use."""

@@ -1,0 +1,14 @@
+"""Connected regions of a graph."""
+
+import numpy as np
+
+from .types import Ints
+
+
+def connected_labels(n: int, edges: Ints) -> Ints:
+    """Label the connected components of a graph, in order of their first node."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    adjacency = coo_array((np.ones(len(edges), bool), (edges[:, 0], edges[:, 1])), shape=(n, n))
+    return np.asarray(connected_components(adjacency, directed=False)[1], np.int64)

@@ -1,0 +1,77 @@
+"""Parameters, sums and counts that several problems use."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..base.lazy import cp
+from ..base.sums import spread, weighted_sum
+from ..base.types import Floats, Weights
+from ..inputs.parameters import Parameter
+from ..results.fit import Fit
+
+WINDOW = 1 << 15  # Points summed at once, so that temporaries stay in the cache.
+
+LAM1 = Parameter("lam1", "penalty", "price of the ℓ1 norm", power=1)
+LAM2 = Parameter("lam2", "penalty", "price of total variation", power=1)
+JUMP_COST = Parameter("jump_cost", "penalty", "price of one jump, in squared error", power=2)
+GRAPH = [
+    Parameter("edges", "graph", "pairs of nodes; by default the grid", default=None, power=0),
+    Parameter("edge_weights", "graph", "multiplies lam2 on each edge", default=None, power=0),
+]
+
+
+def rss(mu: Floats, y: Floats, weights: Weights) -> float:
+    """Return Σ wᵢ·(yᵢ − μᵢ)²."""
+    windows = (slice(start, start + WINDOW) for start in range(0, y.size, WINDOW))
+    return sum(
+        weighted_sum((y[at] - mu[at]) ** 2, None if weights is None else weights[at])
+        for at in windows
+    )
+
+
+def l1(mu: Floats, weights: Weights) -> float:
+    """Return Σ wᵢ·|μᵢ|."""
+    return weighted_sum(np.abs(mu), weights)
+
+
+def tv(mu: Floats) -> float:
+    """Return Σ |μᵢ − μᵢ₋₁|."""
+    jumps = np.flatnonzero(mu[1:] != mu[:-1])  # Usually few, which spares two long temporaries.
+    return float(np.abs(mu[jumps + 1] - mu[jumps]).sum())
+
+
+# An infinite price on an edge is a constraint: the next three keep it out of the objective.
+def finite_part(prices: Floats) -> Floats:
+    """Return the prices with 0 in place of infinity."""
+    return np.where(np.isfinite(prices), prices, 0.0)
+
+
+def forced_fusions(steps: cp.Expression, prices: Floats) -> list[cp.Constraint]:
+    """Constrain the steps whose price is infinite to 0."""
+    forced = np.flatnonzero(np.isinf(prices))
+    return [steps[forced] == 0] if forced.size else []
+
+
+def broken_fusion(steps: Floats, prices: Floats, y: Floats) -> float:
+    """Return the largest step whose price is infinite, relative to the data's range."""
+    return float(np.abs(steps[np.isinf(prices)]).max(initial=0.0)) / spread(y)
+
+
+def is_finite(bound: Any) -> bool:
+    """Tell whether a bound, a number or a `cvxpy.Parameter`, constrains anything."""
+    return not (isinstance(bound, float) and bound == np.inf)
+
+
+def nonzero_blocks(fit: Fit) -> float:
+    """Count the degrees of freedom of a fused lasso; with no ℓ1 term a zero is a free level too."""
+    values = fit.blocks.value
+    return float(np.count_nonzero(values) if fit.params.get("lam1") else values.size)
+
+
+def searched_size(fit: Fit) -> float:
+    """Count a level once and a jump twice, since its place was searched for (modified BIC)."""
+    values = fit.blocks.value
+    return float(np.count_nonzero(values) + 2 * (values.size - 1))

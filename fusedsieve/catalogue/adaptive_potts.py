@@ -1,0 +1,85 @@
+"""The adaptive step on the blocks of a Potts fit, which is what `estimate` solves."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, Unpack
+
+from ..api.solving import Options, by_axis, solve
+from ..base.lazy import cp
+from ..base.types import Floats, Params, Weights
+from ..core.pilot import Pilot
+from ..core.problem import Tuning, combinations
+from ..core.registry import register
+from ..results.fit import Fit
+from ..solvers.segmentation import potts_segmentation
+from ._adaptive import (
+    ADAPTIVE_LAM1,
+    THRESHOLD,
+    attach_adaptive_step,
+    declare,
+    refit,
+    shrink,
+    threshold_grid,
+)
+from ._shared import JUMP_COST, searched_size
+
+
+def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
+    return combinations(fixed, jump_cost=pilot.jump_costs(), lam1=threshold_grid(pilot))
+
+
+def _first_step(y: Floats, weights: Weights, jump_cost: float) -> Floats:
+    return potts_segmentation(y, weights, jump_cost, 0.0).fit(y, weights)
+
+
+@register(
+    name="adaptive_potts",
+    formula="(2.10), on the blocks of potts",
+    parameters=[ADAPTIVE_LAM1, replace(JUMP_COST, structural=True), THRESHOLD],
+    unique=True,
+    tuning=Tuning(_grid, searched_size),
+)
+def problem(
+    mu: cp.Variable, y: Floats, weights: Weights, lam1: float, jump_cost: float, threshold: str
+) -> cp.Problem:
+    """Declare (2.10) on the exact Potts fit."""
+    step = refit(_first_step(y, weights, jump_cost), y, weights)
+    return declare(mu, step, weights, lam1, threshold)
+
+
+attach_adaptive_step(problem, _first_step)
+
+
+@problem.exact_solver
+def _exact(y: Floats, weights: Weights, lam1: float, jump_cost: float, threshold: str) -> Floats:
+    means, factors = refit(_first_step(y, weights, jump_cost), y, weights)
+    return shrink(means, lam1 * factors, threshold)
+
+
+@by_axis
+def adaptive_potts(
+    y: Any, lam1: float, jump_cost: float, threshold: str = "soft", **options: Unpack[Options]
+) -> Fit:
+    """Find blocks by `potts`, and threshold each mean at lam1/√b, where b is the block's size.
+
+    This is `fused_adaptive_lasso` with a first step that does not split a staircase.
+
+    Parameters
+    ----------
+    y : array_like, shape (n,)
+    lam1 : float
+        The threshold for a block of one point.
+    jump_cost : float
+        The price of a jump in the first step.
+    threshold : {"soft", "hard"}
+        The hard threshold keeps a mean whole. It is not convex, so it has no CVXPY route.
+    **options
+        `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Examples
+    --------
+    >>> fs.adaptive_potts([0, 1, 0, 1, 4, 6], lam1=2, jump_cost=3, threshold="hard").mu
+    array([0., 0., 0., 0., 5., 5.])
+    """
+    return solve(problem, y, lam1=lam1, jump_cost=jump_cost, threshold=threshold, **options)

@@ -1,0 +1,99 @@
+"""The block sieve (1.4)."""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from ..api.solving import Options, by_axis, solve
+from ..base.lazy import cp
+from ..base.types import Floats, Params, Weights
+from ..core.pilot import Pilot
+from ..core.problem import Tuning, combinations
+from ..core.registry import register
+from ..inputs.parameters import Parameter
+from ..results.fit import Fit
+from ..solvers.block_sieve import solve_block_sieve
+from ._mixed_integer import Description, big_m, intervals
+from ._shared import rss, searched_size
+
+PARAMETERS = [
+    Parameter("max_blocks", "count", "most blocks, zero ones included", power=0, minimum=1),
+    Parameter("max_nonzero", "count", "most nonzero points", default=None, power=0),
+]
+
+
+def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
+    """Try numbers of blocks; once that is fixed, numbers of nonzeros."""
+    if "max_blocks" in fixed:
+        return combinations(fixed, max_nonzero=pilot.nonzero_counts())
+    return combinations(fixed, max_blocks=pilot.block_counts())
+
+
+def _within_budgets(signal: Description, max_blocks: int, max_nonzero: int) -> cp.Problem:
+    budgets = [1 + signal.jumps <= max_blocks, signal.nonzeros <= max_nonzero]
+    return cp.Problem(cp.Minimize(signal.rss), signal.constraints + budgets)
+
+
+@register(
+    name="block_sieve",
+    equation="1.4",
+    formula="RSS, with blocks and nonzeros bounded",
+    parameters=PARAMETERS,
+    discrete=True,
+    tuning=Tuning(_grid, searched_size),
+)
+def problem(
+    mu: cp.Variable, y: Floats, weights: Weights, max_blocks: int, max_nonzero: int
+) -> cp.Problem:
+    """Declare (1.4) as a mixed-integer quadratic programme."""
+    return _within_budgets(big_m(mu, y, weights), max_blocks, max_nonzero)
+
+
+@problem.linear_declaration
+def _shortest_path(mu: cp.Variable, y: Floats, weights: Weights, **budgets: int) -> cp.Problem:
+    return _within_budgets(intervals(mu, y, weights), **budgets)
+
+
+@problem.objective
+def _objective(mu: Floats, y: Floats, weights: Weights, **budgets: int) -> float:
+    return rss(mu, y, weights)
+
+
+@problem.infeasibility
+def _excess(mu: Floats, y: Floats, weights: Weights, max_blocks: int, max_nonzero: int) -> float:
+    blocks, nonzeros = 1 + np.count_nonzero(np.diff(mu)), np.count_nonzero(mu)
+    return max(0, int(blocks) - max_blocks, int(nonzeros) - max_nonzero)
+
+
+@problem.exact_solver
+def _exact(y: Floats, weights: Weights, max_blocks: int, max_nonzero: int) -> Floats:
+    return solve_block_sieve(y, weights, max_blocks, max_nonzero)
+
+
+@by_axis
+def block_sieve(
+    y: Any, *, max_blocks: int, max_nonzero: int | None = None, **options: Unpack[Options]
+) -> Fit:
+    """Minimise Σ(yᵢ − μᵢ)² over signals with few blocks and few nonzero points, exactly.
+
+    The minimiser need not be unique. ``solver="HIGHS"`` solves a shortest-path MILP and
+    ``solver="SCIP"`` a big-M MIQP; both are far slower than the default dynamic programme.
+
+    Parameters
+    ----------
+    y : array_like, shape (n,)
+    max_blocks : int
+        Zero blocks count too.
+    max_nonzero : int, optional
+        Counts points, not blocks. The default is n.
+    **options
+        `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Examples
+    --------
+    >>> fs.block_sieve([1, 1, 4, 6, 1], max_blocks=3, max_nonzero=2).mu
+    array([0., 0., 5., 5., 0.])
+    """
+    return solve(problem, y, max_blocks=max_blocks, max_nonzero=max_nonzero, **options)

@@ -1,0 +1,87 @@
+"""The Potts problem: (1.4) with prices in place of budgets."""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from ..api.solving import Options, by_axis, solve
+from ..base.lazy import cp
+from ..base.types import Floats, Params, Weights
+from ..core.pilot import Pilot
+from ..core.problem import Tuning, combinations
+from ..core.registry import register
+from ..inputs.parameters import Parameter
+from ..results.fit import Fit
+from ..solvers.segmentation import potts_segmentation
+from ._mixed_integer import Description, big_m, intervals
+from ._shared import JUMP_COST, rss, searched_size
+
+NONZERO_COST = Parameter("nonzero_cost", "penalty", "price of one nonzero point", 0.0, power=2)
+
+
+def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
+    """Try jump costs; once that is fixed, nonzero costs."""
+    if "jump_cost" in fixed:
+        return combinations(fixed, nonzero_cost=[level**2 for level in pilot.lam1_grid(30)])
+    return combinations(fixed, jump_cost=pilot.jump_costs())
+
+
+def _priced(signal: Description, jump_cost: float, nonzero_cost: float) -> cp.Problem:
+    objective = signal.rss + jump_cost * signal.jumps + nonzero_cost * signal.nonzeros
+    return cp.Problem(cp.Minimize(objective), signal.constraints)
+
+
+@register(
+    name="potts",
+    formula="RSS + jump_cost·jumps + nonzero_cost·nonzeros",
+    parameters=[JUMP_COST, NONZERO_COST],
+    discrete=True,
+    tuning=Tuning(_grid, searched_size),
+)
+def problem(
+    mu: cp.Variable, y: Floats, weights: Weights, jump_cost: float, nonzero_cost: float
+) -> cp.Problem:
+    """Declare the Potts problem as a mixed-integer quadratic programme."""
+    return _priced(big_m(mu, y, weights), jump_cost, nonzero_cost)
+
+
+@problem.linear_declaration
+def _shortest_path(mu: cp.Variable, y: Floats, weights: Weights, **costs: float) -> cp.Problem:
+    return _priced(intervals(mu, y, weights), **costs)
+
+
+@problem.objective
+def _objective(
+    mu: Floats, y: Floats, weights: Weights, jump_cost: float, nonzero_cost: float
+) -> float:
+    prices = jump_cost * np.count_nonzero(np.diff(mu)) + nonzero_cost * np.count_nonzero(mu)
+    return rss(mu, y, weights) + float(prices)
+
+
+@problem.exact_solver
+def _exact(y: Floats, weights: Weights, jump_cost: float, nonzero_cost: float) -> Floats:
+    return potts_segmentation(y, weights, jump_cost, nonzero_cost).fit(y, weights)
+
+
+@by_axis
+def potts(y: Any, jump_cost: float, nonzero_cost: float = 0.0, **options: Unpack[Options]) -> Fit:
+    """Minimise Σ(yᵢ − μᵢ)² + jump_cost·#{μᵢ ≠ μᵢ₋₁} + nonzero_cost·#{μᵢ ≠ 0}, exactly.
+
+    Parameters
+    ----------
+    y : array_like, shape (n,)
+    jump_cost : float
+        In units of squared error; 3σ²·log n is a good start.
+    nonzero_cost : float
+        Paid for each point, not each block.
+    **options
+        `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Examples
+    --------
+    >>> fs.potts([0.5, 0, 4, 6], jump_cost=3, nonzero_cost=0.1).mu
+    array([0., 0., 5., 5.])
+    """
+    return solve(problem, y, jump_cost=jump_cost, nonzero_cost=nonzero_cost, **options)

@@ -1,0 +1,75 @@
+"""Fusion with a price for each edge (2.16)."""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from .. import terms
+from ..api.solving import Options, by_axis, solve
+from ..base.lazy import cp
+from ..base.types import Floats, Weights
+from ..certificates.penalised import penalised_gap
+from ..core.problem import Tuning
+from ..core.registry import register
+from ..inputs.parameters import Parameter
+from ..results.fit import Fit
+from ..solvers.fusion import fuse
+from ._shared import broken_fusion, finite_part, forced_fusions, l1, nonzero_blocks, rss
+
+
+@register(
+    name="weighted_fusion",
+    equation="2.16",
+    formula="RSS + 2·Σ lam2ᵢ·|μᵢ − μᵢ₋₁|",
+    parameters=[Parameter("lam2", "per_edge", "price of each of the n − 1 steps", power=1)],
+    unique=True,
+    shift_invariant=True,
+    tuning=Tuning(size=nonzero_blocks, unbiased=True),
+)
+def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: Floats) -> cp.Problem:
+    """Declare (2.16)."""
+    objective = terms.rss(y - mu, weights) + 2 * terms.tv(mu, finite_part(lam2))
+    return cp.Problem(cp.Minimize(objective), forced_fusions(terms.differences(mu), lam2))
+
+
+@problem.objective
+def _objective(mu: Floats, y: Floats, weights: Weights, lam2: Floats) -> float:
+    return rss(mu, y, weights) + 2 * l1(np.diff(mu), finite_part(lam2))
+
+
+@problem.infeasibility
+def _infeasibility(mu: Floats, y: Floats, weights: Weights, lam2: Floats) -> float:
+    return broken_fusion(np.diff(mu), lam2, y)
+
+
+@problem.exact_solver
+def _exact(y: Floats, weights: Weights, lam2: Floats) -> Floats:
+    return fuse(y, weights, lam2)
+
+
+@problem.certificate
+def _gap(mu: Floats, y: Floats, weights: Weights, lam2: Floats) -> float:
+    return penalised_gap(mu, y, weights, 0.0, lam2)
+
+
+@by_axis
+def weighted_fusion(y: Any, lam2: Any, **options: Unpack[Options]) -> Fit:
+    """Minimise Σ(yᵢ − μᵢ)² + 2·Σ lam2ᵢ·|μᵢ − μᵢ₋₁|, exactly and in linear time.
+
+    Parameters
+    ----------
+    y : array_like, shape (n,)
+    lam2 : array_like, shape (n − 1,)
+        The price of each step: 0 makes it free and infinity forbids it. Across missing points
+        the cheapest step counts.
+    **options
+        `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Examples
+    --------
+    >>> fs.weighted_fusion([2, 2.5, 9], lam2=[0.6, 0.1]).mu
+    array([2.3, 2.3, 8.9])
+    """
+    return solve(problem, y, lam2=lam2, **options)

@@ -1,0 +1,20 @@
+"""What a route hands back."""
+
+from typing import NamedTuple
+
+from ..base.types import Floats, Params
+
+
+class Answer(NamedTuple):
+    """A minimiser on the observed points, and what its solver says of it.
+
+    Values of `mu` within `tolerance` count as equal. `bound` and `gap` are the solver's own claims.
+    """
+
+    mu: Floats
+    solver: str = "exact"
+    status: str = "optimal"
+    tolerance: float = 0.0
+    details: Params | None = None
+    bound: float | None = None
+    gap: float | None = None

@@ -1,0 +1,178 @@
+"""A problem: its declaration, its traits, and the parts attached to it."""
+
+from __future__ import annotations
+
+import inspect
+import itertools
+import pickle
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+from ..base.tables import encodable
+from ..base.types import Floats, Params, Weights
+from ..inputs.parameters import Parameter
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class Solution(NamedTuple):
+    """What a specialised solver returns when it has more to say than μ.
+
+    Attributes
+    ----------
+    mu : ndarray
+    details : dict
+        Becomes `Fit.details`.
+    solver : str
+        Anything but ``"exact"`` tells the user that the method is iterative.
+    status : str
+    gap : float, optional
+        The solver's own bound on how far its objective is from the least.
+    """
+
+    mu: Floats
+    details: Params | None = None
+    solver: str = "exact"
+    status: str = "optimal"
+    gap: float | None = None
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """How a problem's parameters can be chosen. What is left out rules out the methods it serves.
+
+    Attributes
+    ----------
+    grid : callable
+        ``grid(pilot, fixed)`` lists candidate parameter dicts, the simplest fit first.
+    size : callable
+        ``size(fit)`` counts what the fit spends: its degrees of freedom, for BIC and SURE.
+    unbiased : bool
+        Whether `size` is an unbiased estimate of the degrees of freedom, as SURE needs.
+    theory : callable
+        ``theory(pilot, fixed)`` returns the parameters that a theorem prescribes.
+    """
+
+    grid: Callable[[Any, Params], list[Params]] | None = None
+    size: Callable[[Any], float] | None = None
+    unbiased: bool = False
+    theory: Callable[[Any, Params], Params] | None = None
+
+
+def combinations(fixed: Params, **axes: Iterable[Any]) -> list[Params]:
+    """Cross the axes, leaving out those that are fixed."""
+    free = {name: values for name, values in axes.items() if name not in fixed}
+    return [dict(zip(free, row, strict=True)) | fixed for row in itertools.product(*free.values())]
+
+
+@dataclass(eq=False, repr=False)
+class Problem:
+    """An entry of the registry, made by `register`. Calling it calls the declaration.
+
+    Its methods are decorators that attach a part. Every part takes the problem's parameters by
+    name, and `weights` (None when all are 1) if its signature has it.
+    """
+
+    name: str
+    declaration: Callable[..., Any]
+    parameters: dict[str, Parameter]
+    formula: str = ""
+    equation: str | None = None
+    unique: bool = False
+    discrete: bool = False
+    shift_invariant: bool = False
+    tuning: Tuning = field(default_factory=Tuning)
+    builtin: bool = False
+    parts: dict[str, tuple[Callable[..., Any], bool]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.on_graph = any(spec.kind == "graph" for spec in self.parameters.values())
+        self.parts["declaration"] = _with_flag(self.declaration)
+
+    def __call__(
+        self, mu: Any, y: Any, *values: Any, weights: Weights = None, **params: Any
+    ) -> Any:
+        """Return the declaration's `cvxpy.Problem`, for example to add a constraint to it."""
+        defaults = {name: s.default for name, s in self.parameters.items() if not s.required}
+        given = dict(zip(self.parameters, values, strict=False)) | params
+        return self.call("declaration", (mu, y), weights, defaults | given)
+
+    def exact_solver(self, function: Function) -> Function:
+        """Attach ``function(y, …)``, which returns the minimiser, as an array or a `Solution`."""
+        return self._attach("exact", function)
+
+    def objective(self, function: Function) -> Function:
+        """Attach ``function(mu, y, …)``, which scores an answer in place of the declaration."""
+        return self._attach("objective", function)
+
+    def infeasibility(self, function: Function) -> Function:
+        """Attach ``function(mu, y, …)``: the worst violation, relative to the data's scale."""
+        return self._attach("infeasibility", function)
+
+    def certificate(self, function: Function) -> Function:
+        """Attach ``function(mu, y, …)``, which bounds the objective's excess over the least."""
+        return self._attach("certificate", function)
+
+    def details(self, function: Function) -> Function:
+        """Attach ``function(y, …)``, which returns entries of `Fit.details` on demand."""
+        return self._attach("details", function)
+
+    def linear_declaration(self, function: Function) -> Function:
+        """Attach a second declaration, for solvers that take only linear programmes."""
+        return self._attach("linear", function)
+
+    def _attach(self, part: str, function: Function) -> Function:
+        if self.builtin:
+            raise ValueError(f"{self.name} is built in and cannot be changed; register your own")
+        self.parts[part] = _with_flag(function)
+        return function
+
+    def call(self, part: str, leading: tuple[Any, ...], weights: Weights, params: Params) -> Any:
+        """Call an attached part."""
+        function, takes_weights = self.parts[part]
+        if takes_weights:
+            return function(*leading, weights=weights, **params)
+        if weights is not None:
+            raise ValueError(
+                f"weights were given, but {function.__name__} of problem {self.name!r} "
+                "has no `weights` argument"
+            )
+        return function(*leading, **params)
+
+    @property
+    def signature(self) -> str:
+        """The parameters, as they would be written in a call."""
+        specs = self.parameters.values()
+        return ", ".join(s.name if s.required else f"{s.name}={s.default!r}" for s in specs)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}({self.signature}){self.formula and ': '}{self.formula}>"
+
+    def __str__(self) -> str:
+        return encodable(repr(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.builtin:
+            return builtin, (self.name,)
+        import cloudpickle  # A user's functions may live in a notebook, which no worker can import.
+
+        return _unpickle, (cloudpickle.dumps(self.__dict__),)
+
+
+BUILTINS: dict[str, Problem] = {}
+
+
+def builtin(name: str) -> Problem:
+    """Return our own problem of this name, even if a user has registered another."""
+    return BUILTINS[name]
+
+
+def _unpickle(state: bytes) -> Problem:
+    problem = Problem.__new__(Problem)
+    problem.__dict__.update(pickle.loads(state))
+    return problem
+
+
+def _with_flag(function: Callable[..., Any]) -> tuple[Callable[..., Any], bool]:
+    return function, "weights" in inspect.signature(function).parameters

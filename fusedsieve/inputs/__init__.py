@@ -1,0 +1,1 @@
+"""The door: what a caller passes is checked and copied here, once."""

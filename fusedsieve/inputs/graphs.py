@@ -1,0 +1,90 @@
+"""Reading a graph: a grid, a list of edges or an adjacency matrix."""
+
+from typing import Any
+
+import numpy as np
+
+from ..base.types import Floats, Ints
+from .arrays import as_floats, is_vector, nonnegative_vector
+from .data import Data
+
+
+def grid_edges(shape: tuple[int, ...]) -> Ints:
+    """Return the edges between neighbours of a grid, axis by axis, with nodes in C order."""
+    nodes = np.arange(np.prod(shape), dtype=np.int32).reshape(shape)
+    pairs = [
+        np.column_stack([np.delete(nodes, -1, axis).ravel(), np.delete(nodes, 0, axis).ravel()])
+        for axis in range(len(shape))
+    ]
+    return np.concatenate(pairs)
+
+
+def _from_adjacency(matrix: Any, n: int) -> tuple[Ints, Floats]:
+    from scipy import sparse
+
+    if matrix.shape != (n, n):
+        raise ValueError(f"edges is a {matrix.shape} adjacency matrix; expected ({n}, {n})")
+    matrix = sparse.csr_array(matrix).astype(float)
+    entries = matrix.tocoo()
+    if (bad := np.flatnonzero(~(entries.data >= 0))).size:
+        where = f"edges[{entries.row[bad[0]]}, {entries.col[bad[0]]}]"
+        raise ValueError(f"{where} is {entries.data[bad[0]]}; expected a weight of at least 0")
+    larger, smaller = matrix.maximum(matrix.T), matrix.minimum(matrix.T)
+    rows, columns = (smaller != 0).multiply(smaller < larger * (1 - 1e-12)).nonzero()
+    if rows.size:
+        a, b = rows[0], columns[0]
+        raise ValueError(
+            f"edges[{a}, {b}] is {matrix[a, b]} but edges[{b}, {a}] is {matrix[b, a]}; "
+            "give an edge one weight, in one direction or in both"
+        )
+    upper = sparse.triu(larger, k=1, format="coo")
+    return np.column_stack([upper.row, upper.col]), upper.data
+
+
+def _from_pairs(pairs: Any, n: int) -> Ints:
+    array = as_floats(pairs, "edges")
+    if array.size == 0:
+        return np.empty((0, 2), np.int64)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise ValueError(
+            f"edges has shape {array.shape}; expected (m, 2), or a SciPy sparse adjacency matrix"
+        )
+    bad = ~((array >= 0) & (array < n) & (array == np.floor(array)))
+    if bad.any():
+        edge, end = np.argwhere(bad)[0]
+        raise ValueError(
+            f"edges[{edge}] names node {array[edge, end]:.15g}; "
+            f"expected a whole number from 0 to {n - 1}"
+        )
+    return array.astype(np.int64)
+
+
+def _adopt_missing(data: Data, edges: Ints) -> None:
+    """Tie each missing node to an observed one, by edges from lower numbers where it can."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import dijkstra
+
+    assert data.source is not None
+    low, high = np.unique(np.sort(edges, axis=1), axis=0).T.astype(np.int32)
+    lengths = np.repeat([1.0, data.size], low.size)
+    graph = coo_array((lengths, (np.r_[low, high], np.r_[high, low])), shape=(data.size,) * 2)
+    nearest = dijkstra(graph, indices=data.observed, min_only=True, return_predecessors=True)[2]
+    data.source = np.where(nearest >= 0, data.source[np.maximum(nearest, 0)], data.source)
+
+
+def read_graph(data: Data, edges: Any, edge_weights: Any) -> tuple[Ints, Floats]:
+    """Return the edges in the caller's numbering with their weights, and record them in `data`."""
+    if hasattr(edges, "tocoo"):
+        if edge_weights is not None:
+            raise ValueError("an adjacency matrix holds its own weights; leave edge_weights out")
+        pairs, strengths = _from_adjacency(edges, data.size)
+    else:
+        pairs = grid_edges(data.shape) if edges is None else _from_pairs(edges, data.size)
+        strengths = np.ones(len(pairs))
+        if edge_weights is not None:
+            strengths = nonnegative_vector(edge_weights, "edge_weights", len(pairs), "an edge")
+    if edges is not None or not is_vector(data.shape):
+        if data.source is not None:
+            _adopt_missing(data, pairs)
+        data.edges = pairs if data.source is None else data.source[pairs]
+    return pairs, strengths

@@ -1,0 +1,104 @@
+"""What a problem's parameters are, and the checks on their values."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from inspect import Parameter as _Argument
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..base.errors import unknown
+from ..base.types import Floats
+from .arrays import nonnegative_vector, real_number, whole_number
+from .data import Data
+
+REQUIRED: Any = _Argument.empty
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a problem: how to check it, scale it and offer it on the command line.
+
+    Parameters
+    ----------
+    name : str
+    kind : str
+        ``"penalty"`` (finite, at least 0), ``"bound"`` (at least 0, may be infinite), ``"count"``
+        (a whole number of at least `minimum`; None stands for n), ``"choice"`` (one of `choices`),
+        ``"per_edge"`` (n − 1 penalties), ``"graph"`` (`edges` and `edge_weights`) or ``"any"``.
+    help : str
+    default : optional
+        Without one the parameter is required.
+    power : int, optional
+        The value scales as ``y**power``. When every parameter says so, and the objective scales as
+        ``y**2``, CVXPY is given data of unit size.
+    structural : bool
+        The declaration needs it as a plain number, so it is never a `cvxpy.Parameter`.
+    typical : callable, optional
+        ``typical(y)`` is the largest value that matters, from which test cases are drawn.
+
+    Examples
+    --------
+    >>> fs.Parameter("lam2", "penalty", "price of total variation", power=1).required
+    True
+    """
+
+    name: str
+    kind: str = "any"
+    help: str = ""
+    default: Any = REQUIRED
+    power: int | None = None
+    minimum: int = 0
+    choices: tuple[str, ...] = ()
+    structural: bool = False
+    typical: Callable[[Floats], float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in _CHECKS:
+            raise ValueError(unknown("parameter kind", self.kind, _CHECKS))
+
+    @property
+    def required(self) -> bool:
+        """Whether a caller has to give it."""
+        return self.default is REQUIRED
+
+    def check(self, value: Any, data: Data) -> Any:
+        """Return the value in the form that solvers take, or say what is wrong with it."""
+        return _CHECKS[self.kind](self, value, data)
+
+
+def _bound(spec: Parameter, value: Any, data: Data) -> float:
+    return math.inf if value is None else real_number(spec.name, value, infinite=True)
+
+
+def _count(spec: Parameter, value: Any, data: Data) -> int:
+    if spec.default is None and (value is None or (np.isscalar(value) and value == math.inf)):
+        return data.size
+    return whole_number(spec.name, value, spec.minimum)
+
+
+def _choice(spec: Parameter, value: Any, data: Data) -> str:
+    if not isinstance(value, str) or value not in spec.choices:
+        raise ValueError(unknown(spec.name, value, spec.choices))
+    return value
+
+
+def _per_edge(spec: Parameter, value: Any, data: Data) -> Floats:
+    if isinstance(value, Real):
+        return np.full(data.size - 1, real_number(spec.name, value, infinite=True))
+    return nonnegative_vector(
+        value, spec.name, data.size - 1, "for each pair of neighbours (n − 1)"
+    )
+
+
+_CHECKS: dict[str, Callable[[Parameter, Any, Data], Any]] = {
+    "penalty": lambda spec, value, data: real_number(spec.name, value),
+    "bound": _bound,
+    "count": _count,
+    "choice": _choice,
+    "per_edge": _per_edge,
+    "graph": lambda spec, value, data: value,  # The pair is read together, by `read_graph`.
+    "any": lambda spec, value, data: value,
+}

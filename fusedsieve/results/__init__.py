@@ -1,0 +1,1 @@
+"""What a caller gets back: fits, their tables and their pictures."""

@@ -1,0 +1,231 @@
+"""Drawing plain arrays. matplotlib loads only when something is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..base.tables import cell, printable
+from ..base.types import Floats, Ints, Params
+from ..inputs.arrays import is_pandas
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which people with colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY = "#9A9A9A"
+MOST_DRAWN = 10_000  # Beyond this, each narrow strip is drawn by its extremes.
+
+
+class Sheet(NamedTuple):
+    """The data to draw on, with NaN at missing points; their pandas index and name, if any."""
+
+    y: Floats
+    labels: Any = None
+    name: str | None = None
+
+
+class Curve(NamedTuple):
+    """Fitted values, drawn as steps at `jumps` or, if that is None, as a line."""
+
+    values: Floats
+    jumps: Ints | None
+    label: object
+
+
+def literal(text: object) -> str:
+    """Keep matplotlib from reading a user's label as mathematics."""
+    return printable(str(text)).replace("$", r"\$")
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(figsize=(8, 3.2), layout="constrained")
+    return ax
+
+
+def _legend(ax: Axes) -> None:
+    # A fixed place: finding the best one visits every point.
+    ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=4,
+        frameon=False,
+        borderaxespad=0,
+        fontsize="small",
+    )
+
+
+def _positions(sheet: Sheet, ax: Axes) -> Any:
+    """Return where the points go: at their labels if those are ordered numbers or dates."""
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    index = sheet.labels
+    ax.set_xlabel("index" if index is None or index.name is None else literal(index.name))
+    ax.set_ylabel(literal(sheet.name or "value"))
+    if index is None:
+        return np.arange(len(sheet.y))
+    if is_pandas(index, "PeriodIndex"):
+        index = index.to_timestamp()
+    if index.dtype.kind in "iufM" and index.is_monotonic_increasing:
+        return (
+            index.tz_localize(None).to_numpy() if index.dtype.kind == "M" else index.to_numpy(float)
+        )
+    labels = FuncFormatter(lambda x, _: literal(index[int(x)]) if 0 <= x < len(index) else "")
+    ax.xaxis.set(major_locator=MaxNLocator(6, integer=True), major_formatter=labels)
+    return np.arange(len(sheet.y))
+
+
+def _extremes(values: Floats) -> Ints:
+    """Return the points to draw: all, or the ends and the least and greatest of each strip."""
+    if values.size <= MOST_DRAWN:
+        return np.arange(values.size)
+    width = -(-2 * values.size // MOST_DRAWN)
+    strips = np.pad(values, (0, -values.size % width), mode="edge").reshape(-1, width)
+    starts, gaps = width * np.arange(len(strips)), np.isnan(strips)
+    least, greatest = (
+        np.where(gaps, np.inf, strips).argmin(1),
+        np.where(gaps, -np.inf, strips).argmax(1),
+    )
+    return np.unique(
+        np.r_[0, starts + least, starts + greatest, values.size - 1].clip(0, values.size - 1)
+    )
+
+
+def _draw_data(y: Floats, x: Any, ax: Axes) -> None:
+    shown = _extremes(y)
+    dots = {"color": GREY, "marker": ".", "markersize": 3 if y.size > 150 else 5, "linestyle": ""}
+    style: dict[str, Any] = dots if y.size <= MOST_DRAWN else {"color": "#C4C4C4", "linewidth": 0.6}
+    label = None if any(line.get_gid() == "data" for line in ax.lines) else "data"
+    ax.plot(x[shown], y[shown], label=label, gid="data", zorder=1, **style)
+
+
+def _draw_curve(curve: Curve, x: Any, ax: Axes, colour: str) -> None:
+    values, jumps, label = curve
+    if jumps is None or 2 * jumps.size > MOST_DRAWN:
+        corners = _extremes(values)
+    else:
+        corners = np.unique(np.r_[0, jumps - 1, jumps, values.size - 1])
+    style = "default" if jumps is None else "steps-mid"
+    look: Params = {"drawstyle": style, "color": colour, "linewidth": 1.6, "gid": "fit"}
+    ax.plot(x[corners], values[corners], label=literal(label), **look)
+
+
+def plot_image(values: Floats, title: str, ax: Axes | None) -> Axes:
+    """Draw a picture with its colour scale."""
+    if values.ndim > 2:
+        raise ValueError(f"cannot draw a fit of shape {values.shape}; draw a slice of fit.mu")
+    ax = _axes(ax)
+    picture = ax.imshow(values, cmap="cividis", interpolation="nearest")
+    ax.figure.colorbar(picture, ax=ax, label="fitted value")
+    ax.set(xlabel="column", ylabel="row", title=literal(title))
+    return ax
+
+
+def plot_series(sheet: Sheet, curve: Curve, ax: Axes | None) -> Axes:
+    """Draw a curve over its data, which are drawn only once on the same axes."""
+    ax = _axes(ax)
+    x = _positions(sheet, ax)
+    drawn = [line.get_ydata() for line in ax.lines if line.get_gid() == "data"]
+    if not any(np.array_equal(y, sheet.y) for y in drawn):
+        _draw_data(sheet.y, x, ax)
+    earlier = sum(line.get_gid() == "fit" for line in ax.lines)
+    _draw_curve(curve, x, ax, COLOURS[earlier % len(COLOURS)])
+    _legend(ax)
+    return ax
+
+
+def plot_curves(sheet: Sheet, curves: Sequence[Curve], ax: Axes | None) -> Axes:
+    """Draw several curves without their data."""
+    ax = _axes(ax)
+    x = _positions(sheet, ax)
+    for curve, colour in zip(curves, cycle(COLOURS)):
+        _draw_curve(curve, x, ax, colour)
+    ax.set_ylabel("fitted value")
+    if len(curves) <= len(COLOURS):
+        _legend(ax)
+    return ax
+
+
+def plot_band(
+    sheet: Sheet, lower: Floats, upper: Floats, intervals: Ints, label: str, ax: Axes | None
+) -> Axes:
+    """Shade a band, and mark each jump's interval along the foot of the axes."""
+    ax = _axes(ax)
+    x = _positions(sheet, ax)
+    if not ax.lines:
+        _draw_data(sheet.y, x, ax)
+    shown = np.union1d(_extremes(lower), _extremes(upper))
+    if len(intervals) < MOST_DRAWN:
+        shown = np.union1d(shown, np.r_[intervals[:, 0] - 1, intervals.ravel()])
+    ax.fill_between(
+        x[shown],
+        lower[shown],
+        upper[shown],
+        step="mid",
+        color=COLOURS[5],
+        alpha=0.4,
+        lw=0,
+        label=label,
+        zorder=1.5,
+    )
+    if len(intervals):
+        ends = x[np.repeat(intervals - [1, 0], [1, 2], axis=1)].ravel()
+        heights = np.tile([0.02, 0.02, np.nan], len(intervals))
+        ax.plot(
+            ends,
+            heights,
+            "|-",
+            color=COLOURS[1],
+            transform=ax.get_xaxis_transform(),
+            label="jump interval",
+        )
+    _legend(ax)
+    return ax
+
+
+def plot_path(lams: Floats, values: Floats, ax: Axes | None) -> Axes:
+    """Draw each point's fitted value against λ₂."""
+    ax = _axes(ax)
+    ax.plot(lams, values, color=COLOURS[0], linewidth=0.6, alpha=0.6)
+    ax.set(xscale="log", xlabel="lam2", ylabel="fitted value")
+    return ax
+
+
+def plot_selection(rows: list[Params], taken: int, method: str, ax: Axes | None) -> Axes:
+    """Draw the best score for each value of the parameter that was tried at the most values."""
+    ax = _axes(ax)
+    names = [name for name, value in rows[0].items() if name != "score" and np.isscalar(value)]
+    name = max(names, key=lambda name: len({row[name] for row in rows}), default=None)
+    places = [row[name] for row in rows] if name else list(range(len(rows)))
+    best: dict[Any, float] = {}
+    for place, row in zip(places, rows, strict=True):
+        best[place] = min(best.get(place, np.inf), row["score"])
+    x, scores = (np.array(column) for column in zip(*sorted(best.items()), strict=True))
+    ax.plot(
+        x,
+        scores,
+        ".-",
+        color=COLOURS[0],
+        label="best over the others" if len(x) < len(rows) else "score",
+    )
+    chosen = places[taken]
+    ax.plot(
+        chosen,
+        rows[taken]["score"],
+        "o",
+        color=COLOURS[1],
+        label=f"chosen: {literal(cell(chosen))}",
+    )
+    for values, set_scale in ((x, ax.set_xscale), (scores, ax.set_yscale)):
+        if values.dtype.kind == "f" and values.min() > 0 and values.max() > 20 * values.min():
+            set_scale("log")
+    ax.set(xlabel=literal(name or "candidate"), ylabel=f"{method} score")
+    _legend(ax)
+    return ax
