@@ -91,3 +91,25 @@ def python(code, **options):
 def sample(name, y):
     """Return data of the kind that a problem takes, made from any series."""
     return y
+
+
+def declared(name="l2", loss=None, constraints=lambda mu: [], **traits):
+    """Register a user's problem: a loss, by default squared error, plus 2·lam2·TV."""
+
+    def declaration(mu, y, lam2):
+        fit = cp.sum_squares(y - mu) if loss is None else loss(mu, y)
+        return cp.Problem(cp.Minimize(fit + 2 * lam2 * fs.terms.tv(mu)), constraints(mu))
+
+    return fs.register(declaration, name=name, **traits)
+
+
+def lad(mu, y):
+    return cp.norm1(y - mu)
+
+
+def poisson(mu, y):
+    return 2 * (cp.sum(cp.exp(mu)) - y @ mu)
+
+
+def logistic(mu, y):
+    return 2 * cp.sum(cp.logistic(mu) - cp.multiply(y, mu))

@@ -8,13 +8,14 @@ def statuses(report):
     return {row.solver: row.status for row in report.rows}
 
 
-def test_default_run_compares_and_explains_every_skip():
+def test_default_run_compares_and_keeps_its_skips_out_of_the_way():
     report = fs.crosscheck("1.2", blocky(), lam1=0.2, lam2=1)
     assert report.ok
     assert statuses(report)["CLARABEL"] == "agrees"
     skipped = [row for row in report.rows if row.status == "skipped"]
     assert skipped
-    assert all(row.note and row.note in str(report) for row in skipped)
+    assert all(row.note and row.note not in str(report) for row in skipped)
+    assert len(str(report).split("\n")) <= 8
     assert str(report).split("\n")[1].split() == [
         "solver",
         "objective",

@@ -12,7 +12,7 @@ from ..base.lazy import pd
 from ..base.progress import progress_bar
 from ..base.settings import settings
 from ..base.threads import in_threads
-from ..inputs.arrays import as_floats, is_pandas
+from ..inputs.arrays import as_floats, is_pandas, require_aligned
 from ..results.fit import Fit
 from ..results.fits import Fits
 
@@ -35,6 +35,9 @@ def fit_each(
     row_weights: Any = [None] * len(rows)
     if weights is not None:
         given = as_floats(weights, "weights")
+        if is_pandas(y, "DataFrame") or is_pandas(y, "Series"):
+            labels = [y.axes[axis]] if given.ndim == 1 else y.axes
+            require_aligned(weights, "weights", *labels)
         if given.shape not in (array.shape, (length,)):
             raise ValueError(
                 f"weights has shape {given.shape}; expected {array.shape} or ({length},)"

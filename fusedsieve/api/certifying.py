@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..core.answer import Answer
 from ..core.problem import Problem
 from ..core.task import prepare
 from ..core.verdict import Certificate, certify_task
@@ -21,23 +22,23 @@ def certify(
 ) -> Certificate:
     """Check whether `candidate` solves a problem.
 
-    For a convex built-in, a dual feasible point is built from the candidate's residuals, and
-    ``gap = objective − dual objective``. Other problems have no short certificate: the candidate
-    is checked for feasibility and compared with a solver's optimum, and `method` says so.
+    A lower bound on the least objective is found and verified, and ``gap = objective − bound``. The
+    bound comes from a dual feasible point for a convex problem, and from potentials for one that
+    counts jumps. Your own problem is judged by its declaration, never by its attached solver.
 
     Parameters
     ----------
     problem, y, weights, nan_policy, noise, **params
         As for `solve`.
     candidate : array_like or Fit
-        Anybody's answer, in the shape of `y`.
+        Anybody's answer, in the shape of `Fit.mu`.
 
     Examples
     --------
-    >>> fs.certify("fusion", [0, 4], [1, 3], lam2=1).ok
+    >>> fs.certify("fusion", [0, 4], [1, 3], lam2=1).proved
     True
     >>> fs.certify("fusion", [0, 4], [0.5, 3.5], lam2=1).gap
     0.5
     """
     task = prepare(problem, y, weights, nan_policy, noise, params)
-    return certify_task(task, task.data.restrict(candidate))
+    return certify_task(task, Answer(task.read(candidate), getattr(candidate, "solver", "")))

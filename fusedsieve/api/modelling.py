@@ -11,21 +11,14 @@ import numpy as np
 
 from ..base.lazy import cp
 from ..base.types import Params
-from ..core.backends import default_solver, installed_solver, run_solver
+from ..core.backends import default_solver, installed_solver
 from ..core.convexity import require_convex
-from ..core.cvxpy_route import as_answer, declare, seconds
+from ..core.cvxpy_route import read_answer
+from ..core.deadline import run_within
+from ..core.expressions import substitute, twin
 from ..core.problem import Problem
 from ..core.task import Task, bind, prepare
 from ..results.fit import Fit
-
-
-def _substitute(declared: cp.Problem, leaves: dict[int, Any]) -> cp.Problem:
-    def copy(node: Any) -> Any:
-        return (
-            node.copy([copy(arg) for arg in node.args]) if node.args else leaves.get(id(node), node)
-        )
-
-    return cp.Problem(copy(declared.objective), [copy(c) for c in declared.constraints])
 
 
 class Model:
@@ -35,7 +28,7 @@ class Model:
     ----------
     problem : cvxpy.Problem
     mu : cvxpy.Variable
-        Flat, with one entry for each observed point.
+        Flat, with one entry for each point that the problem sees, unless it has a shape of its own.
     parameters : dict of cvxpy.Parameter
         The scalars that can change without compiling again.
     """
@@ -80,7 +73,7 @@ class Model:
         """
         binaries = [v for v in self.problem.variables() if v.attributes["boolean"]]
         leaves = {id(v): cp.Variable(v.shape, name=v.name(), bounds=[0, 1]) for v in binaries}
-        return self._changed(_substitute(self.problem, leaves), "relaxed")
+        return self._changed(substitute(self.problem, leaves), "relaxed")
 
     def solve(
         self,
@@ -101,19 +94,26 @@ class Model:
                 )
             self.parameters[name].value = task.params[name]
         chosen = installed_solver(solver or self._solver or default_solver(self.problem))
-        outcome = run_solver(self.problem, chosen, seconds(time_limit), solver_options)
+        outcome = run_within(self.problem, chosen, time_limit, solver_options)
         task = self._own_task(task) if self._changes else task
-        return Fit(task, as_answer(task, self.mu.value, chosen, outcome, allow_inexact))
+        return Fit(task, read_answer(task, self.problem, self.mu, chosen, outcome, allow_inexact))
 
     def _own_task(self, task: Task) -> Task:
         """Describe a changed model as a problem of its own: the original's parts no longer hold."""
         values = {id(p): cp.Constant(p.value) for p in self.parameters.values()}
-        frozen = _substitute(self.problem, values)
+        frozen = substitute(self.problem, values)
 
         def declaration(mu: cp.Variable, y: Any, weights: Any = None) -> cp.Problem:
-            return _substitute(frozen, {id(self.mu): mu})
+            fresh = {id(v): twin(v) for v in frozen.variables()}  # The model keeps its own values.
+            return substitute(frozen, fresh | {id(self.mu): mu})
 
-        problem = Problem(task.problem.name + self._changes, declaration, {})
+        original, shape = task.problem, self.mu.shape
+        problem = Problem(original.name + self._changes, declaration, {}, blocks=original.blocks)
+        problem.shape = original.shape and (lambda y: shape)
+        for part in {"prediction", "loss"} & original.parts.keys():
+            problem.part(part)(
+                lambda mu, y, part=part, **variables: task.ask(part, mu, **variables)
+            )
         return Task(problem, task.data, task.params, {})
 
 
@@ -160,5 +160,5 @@ def model(
         # A user's declaration may need a plain number, for a loop or a NumPy call.
         with suppress(*(() if task.problem.builtin else (Exception,))):
             symbolic = replace(task, arguments=task.arguments | parameters)
-            return Model(task, *declare(symbolic, name), parameters, name)
-    return Model(task, *declare(task, name), {}, name)
+            return Model(task, *symbolic.declare(name), parameters, name)
+    return Model(task, *task.declare(name), {}, name)

@@ -7,10 +7,9 @@ from typing import Any, ParamSpec, Protocol, TypedDict, cast, overload
 
 from ..base.types import Params
 from ..core.answer import Answer
-from ..core.cvxpy_route import solve_with_cvxpy
 from ..core.problem import Problem
 from ..core.registry import lookup
-from ..core.routes import find_answer
+from ..core.routes import DEFAULT_ROUTE, Route, find_answer
 from ..core.task import Task, prepare
 from ..results.fit import Fit
 from ..results.fits import Fits
@@ -53,9 +52,9 @@ def as_fit(task: Task, answer: Answer) -> Fit:
     return Fit(task, answer)
 
 
-def solve_task(task: Task, allow_inexact: bool = False) -> Fit:
-    """Solve by the problem's own solver, or through CVXPY if it has none."""
-    return Fit(task, find_answer(task, allow_inexact))
+def solve_task(task: Task, route: Route = DEFAULT_ROUTE) -> Fit:
+    """Solve a problem that is already bound to its data."""
+    return Fit(task, find_answer(task, route))
 
 
 @overload
@@ -87,15 +86,17 @@ def solve(
     y : array_like, shape (n,)
         The signal. It is never changed.
     weights : array_like, shape (n,), optional
-        Positive. Each multiplies its point's squared error and ℓ1 term.
+        Each multiplies its point's loss and ℓ1 term. A weight of 0 marks a missing point.
     nan_policy : {"raise", "omit"}
-        With "omit", a missing point takes the fitted value of the observed point before it.
+        With "omit", missing points are fitted around. On a chain each takes the fitted value before
+        it; trends and graphs fill it in from its neighbours.
     noise : {"even", "uneven"}
         With "uneven", estimate a slowly varying σᵢ and weight each point by 1/σᵢ².
     axis : int, optional
         Fit every series that runs along this axis of `y`, on all cores.
     solver : str
-        "exact" for the problem's own solver (CVXPY if it has none), or a CVXPY solver's name.
+        "exact" for the problem's own solver (CVXPY if it has none), "rational" for its plain
+        reference in exact fractions, or a CVXPY solver's name.
     time_limit : float, optional
         Seconds that a CVXPY solver may take.
     allow_inexact : bool
@@ -116,20 +117,12 @@ def solve(
     >>> fs.solve("1.2", [0, 0, 5, 5], lam1=0.5, lam2=1, solver="OSQP").jumps
     array([2])
     """
+    route = Route(solver, time_limit, allow_inexact, solver_options)
 
     def solve_one(series: Any, series_weights: Any) -> Fit:
-        task = prepare(problem, series, series_weights, nan_policy, noise, params)
-        if solver != "exact":
-            return Fit(
-                task, solve_with_cvxpy(task, solver, time_limit, allow_inexact, solver_options)
-            )
-        if time_limit is None and solver_options is None:
-            return solve_task(task, allow_inexact)
-        if "exact" in task.problem.parts:
-            raise ValueError(
-                "time_limit and solver_options are for CVXPY solvers; name one in solver="
-            )
-        return Fit(task, solve_with_cvxpy(task, None, time_limit, allow_inexact, solver_options))
+        return solve_task(
+            prepare(problem, series, series_weights, nan_policy, noise, params), route
+        )
 
     if axis is None:
         return solve_one(y, weights)

@@ -1,5 +1,8 @@
 """The errors of this package, and the wording that they share."""
 
+import os
+import sys
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -16,6 +19,10 @@ class UnsuitableSolverError(ValueError):
     """A solver cannot take this kind of problem, or is not installed."""
 
 
+class NoMinimiserError(ValueError):
+    """The objective keeps falling as μ goes to infinity."""
+
+
 class MemoryLimitError(ValueError):
     """A request would need more memory than `settings` allows."""
 
@@ -26,3 +33,11 @@ def unknown(what: str, given: object, valid: Iterable[str]) -> str:
     close = get_close_matches(str(given), names, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return f"unknown {what} {given!r}; expected one of: {', '.join(names) or '(none)'}.{hint}"
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the caller's own line."""
+    package, frame, level = os.path.dirname(os.path.dirname(__file__)), sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package + os.sep):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)

@@ -1,13 +1,53 @@
 """Sums and scales of plain arrays."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
-from .types import Floats, Weights
+from .types import EPS, Floats, Weights
+
+STEPS_A_SCALE = 128  # Ordinary noisy data span fewer typical steps, so their scale is their range.
+SPIKE_STEPS = 2  # One spike makes this many steps.
 
 
 def spread(y: Floats) -> float:
-    """Return the scale that tolerances follow: the range of `y`, or its size if it is constant."""
-    return float(np.ptp(y)) or float(abs(y[0])) or 1.0
+    """Return the range of `y`, or its size if it is constant."""
+    return float(np.ptp(y)) or float(abs(y.flat[0])) or 1.0
+
+
+def typical_step(y: Floats, hints: Iterable[float] = ()) -> float:
+    """Return the lower quartile of the steps between neighbours, flat ones left out.
+
+    Spikes, fill values and slow drifts do not move it. Where the only steps may be one spike's, a
+    smaller hint, such as a penalty in the data's units, takes their place.
+    """
+    steps = np.abs(np.diff(y))
+    steps = steps[steps > 8 * EPS * np.abs(y[1:])]
+    if steps.size <= SPIKE_STEPS:
+        return min([float(steps.min(initial=spread(y))), *(hint for hint in hints if hint > 0)])
+    quartile = (steps.size - 1) // 4
+    return float(np.partition(steps, quartile)[quartile])
+
+
+def local_scale(y: Floats, hints: Iterable[float] = ()) -> float:
+    """Return the scale that tolerances follow: the range, but no more than the steps warrant."""
+    return min(spread(y), STEPS_A_SCALE * typical_step(y, hints))
+
+
+def typical_weight(w: Weights) -> float:
+    """Return the lower median of the positive weights, which a few heavy points do not move."""
+    return 1.0 if w is None else float(np.quantile(w[w > 0], 0.5, method="lower"))
+
+
+def weight_ratio(w: Weights) -> float:
+    """Return the largest weight over the least positive one."""
+    return 1.0 if w is None else float(w.max() / (w.min() or w[w > 0].min()))
+
+
+def beyond_rounding(values: Floats, sizes: Any) -> Floats:
+    """Return |values|, with 0 wherever rounding numbers of the given sizes explains it."""
+    return np.where(np.abs(values) <= 8 * EPS * sizes, 0.0, np.abs(values))
 
 
 def weighted_sum(values: Floats, weights: Floats | None) -> float:

@@ -102,3 +102,8 @@ class Table:
         # The classes keep MathJax from reading dollar signs in labels.
         start = '<div class="tex2jax_ignore mathjax_ignore">'
         return f"{start}{paragraph(title)}{table}{paragraph(note)}</div>"
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a count and its noun."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -14,8 +14,10 @@ import numpy as np
 from .. import terms
 from ..base.errors import UnsuitableSolverError
 from ..base.lazy import cp
-from ..base.sums import weighted_sum
+from ..base.regions import connected_labels
+from ..base.sums import beyond_rounding, local_scale, ones_if_none, weighted_sum
 from ..base.types import Floats, Ints, Params, Weights
+from ..certificates.evidence import MISPLACED, Evidence, misplaced
 from ..core.pilot import Pilot
 from ..core.problem import Problem
 from ..inputs.parameters import Parameter
@@ -37,7 +39,22 @@ def refit(
     """Return (2.9) on the blocks of `first`, and 1/√b at every point."""
     labels = read_blocks(first, edges, 0.0)[0]
     means, sizes = region_means(y, weights, labels)
-    return means[labels], 1 / np.sqrt(sizes)[labels]
+    return means[labels], 1 / np.sqrt(np.where(sizes > 0, sizes, 1.0))[labels]
+
+
+def _checked_refit(
+    first: Floats, y: Floats, w: Floats, edges: Ints | None
+) -> tuple[Floats, Floats]:
+    """Return the same as `refit`, by NumPy's sums and not the solvers' own."""
+    if edges is None:
+        labels = np.r_[0, np.cumsum(first[1:] != first[:-1])]
+    else:
+        labels = connected_labels(y.size, edges[first[edges[:, 0]] == first[edges[:, 1]]])
+    sizes, means = np.bincount(labels, w)[labels], np.zeros(y.size)
+    sizes[sizes == 0] = 1.0
+    for _ in range(2):  # The second pass restores what an offset costs the first.
+        means += np.bincount(labels, w * (y - means))[labels] / sizes
+    return means, 1 / np.sqrt(sizes)
 
 
 def shrink(means: Floats, limits: Floats, threshold: str) -> Floats:
@@ -55,12 +72,13 @@ def declare(
             "use solver='exact' or threshold='soft'"
         )
     means, factors = step
+    weights = None if weights is None else np.where(weights > 0, weights, 1.0)  # Gaps follow suit.
     penalty = 2 * lam1 * terms.l1(mu, factors if weights is None else weights * factors)
     return cp.Problem(cp.Minimize(terms.rss(means - mu, weights) + penalty))
 
 
 def attach_adaptive_step(
-    problem: Problem, first_step: FirstStep, first_gap: Callable[..., float] | None = None
+    problem: Problem, first_step: FirstStep, first_evidence: Callable[..., Evidence]
 ) -> None:
     """Attach the objective, certificate and details that every two-step problem shares."""
 
@@ -77,16 +95,32 @@ def attach_adaptive_step(
     @problem.certificate
     def _gap(
         mu: Floats, y: Floats, weights: Weights, lam1: float, threshold: str, **first: Any
-    ) -> float | None:
-        if threshold == "hard":
-            return None
-        blocks = first_step(y, weights, **first)
-        means, factors = refit(blocks, y, weights, first.get("edges"))
-        dual = np.clip(means, -lam1 * factors, lam1 * factors)
-        gap = (means - dual - mu) ** 2 + 2 * (lam1 * factors * np.abs(mu) - dual * mu)
-        # The first step is part of the problem's definition, so it is checked too.
-        return weighted_sum(gap, weights) + (
-            first_gap(blocks, y, weights, **first) if first_gap else 0
+    ) -> Evidence:
+        blocks, w = first_step(y, weights, **first), ones_if_none(weights, y)
+        means, factors = _checked_refit(blocks, y, w, first.get("edges"))
+        limits, sizes = lam1 * factors, np.abs(y) + np.abs(mu) + np.abs(means)
+        dual = np.clip(means, -limits, limits)
+        if threshold == "soft":
+            errors = beyond_rounding(means - dual - mu, sizes)
+            excess = errors**2 + 2 * (limits * np.abs(mu) - dual * mu)
+        else:  # Each point costs the least of its two choices, so no dual is needed.
+            errors, keeps = beyond_rounding(means - mu, sizes), np.abs(means) >= limits
+            wrong_choice = (mu != 0) != keeps
+            loss_by_choice = beyond_rounding(np.abs(means) - limits, sizes) * (
+                np.abs(means) + limits
+            )
+            errors *= mu != 0
+            excess = errors**2 + np.where(wrong_choice, loss_by_choice, 0.0)
+        # The first step is part of the problem's definition, so it is proved too.
+        before = first_evidence(blocks, y, weights, **first)
+        return before._replace(
+            gap=weighted_sum(excess, w) + max(before.gap - before.rounding, 0.0),
+            rounding=0.0,
+            dual={"first_step": before.dual, "threshold": dual},
+            method=before.method
+            if before.method == "duality gap"
+            else f"duality gap; first step by {before.method}",
+            objection=before.objection or misplaced(errors * (w > 0), MISPLACED * local_scale(y)),
         )
 
     @problem.details

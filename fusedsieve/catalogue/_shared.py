@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..base.lazy import cp
-from ..base.sums import spread, weighted_sum
+from ..base.sums import local_scale, weighted_sum
 from ..base.types import Floats, Weights
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
 
 WINDOW = 1 << 15  # Points summed at once, so that temporaries stay in the cache.
 
-LAM1 = Parameter("lam1", "penalty", "price of the ℓ1 norm", power=1)
+LAM1 = Parameter(
+    "lam1", "penalty", "price of the ℓ1 norm", power=1, typical=lambda y: np.abs(y).max()
+)
 LAM2 = Parameter("lam2", "penalty", "price of total variation", power=1)
 JUMP_COST = Parameter("jump_cost", "penalty", "price of one jump, in squared error", power=2)
 GRAPH = [
@@ -56,8 +58,8 @@ def forced_fusions(steps: cp.Expression, prices: Floats) -> list[cp.Constraint]:
 
 
 def broken_fusion(steps: Floats, prices: Floats, y: Floats) -> float:
-    """Return the largest step whose price is infinite, relative to the data's range."""
-    return float(np.abs(steps[np.isinf(prices)]).max(initial=0.0)) / spread(y)
+    """Return the largest step whose price is infinite, relative to the local scale."""
+    return float(np.abs(steps[np.isinf(prices)]).max(initial=0.0)) / local_scale(y)
 
 
 def is_finite(bound: Any) -> bool:

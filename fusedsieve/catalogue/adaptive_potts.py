@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 from ..api.solving import Options, by_axis, solve
 from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
+from ..certificates.segmentation import potts_evidence
 from ..core.pilot import Pilot
 from ..core.problem import Tuning, combinations
 from ..core.registry import register
@@ -48,7 +50,7 @@ def problem(
     return declare(mu, step, weights, lam1, threshold)
 
 
-attach_adaptive_step(problem, _first_step)
+attach_adaptive_step(problem, _first_step, partial(potts_evidence, nonzero_cost=0.0))
 
 
 @problem.exact_solver

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,10 +10,13 @@ import numpy as np
 from ..api.solving import Options, by_axis, solve
 from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
+from ..certificates.evidence import Evidence
+from ..certificates.segmentation import block_sieve_evidence
 from ..core.pilot import Pilot
 from ..core.problem import Tuning, combinations
 from ..core.registry import register
 from ..inputs.parameters import Parameter
+from ..references.segmentation import rational_block_sieve
 from ..results.fit import Fit
 from ..solvers.block_sieve import solve_block_sieve
 from ._mixed_integer import Description, big_m, intervals
@@ -70,6 +74,16 @@ def _excess(mu: Floats, y: Floats, weights: Weights, max_blocks: int, max_nonzer
 @problem.exact_solver
 def _exact(y: Floats, weights: Weights, max_blocks: int, max_nonzero: int) -> Floats:
     return solve_block_sieve(y, weights, max_blocks, max_nonzero)
+
+
+@problem.certificate
+def _gap(mu: Floats, y: Floats, weights: Weights, **budgets: Any) -> Evidence:
+    return block_sieve_evidence(mu, y, weights, **budgets)
+
+
+@problem.part("rational")
+def _plain(y: Floats, weights: Weights, **budgets: Any) -> list[Fraction]:
+    return rational_block_sieve(y, weights, **budgets)
 
 
 @by_axis

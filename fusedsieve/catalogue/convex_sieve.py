@@ -10,7 +10,8 @@ from .. import terms
 from ..api.solving import Options, by_axis, solve
 from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
-from ..certificates.sieve import sieve_gap, slacks
+from ..certificates.evidence import Evidence
+from ..certificates.sieve import sieve_evidence, slacks
 from ..core.pilot import Pilot
 from ..core.problem import Solution, Tuning
 from ..core.registry import register
@@ -86,8 +87,8 @@ def _exact(y: Floats, weights: Weights, **bounds: float) -> Solution:
 
 
 @problem.certificate
-def _gap(mu: Floats, y: Floats, weights: Weights, **bounds: float) -> float:
-    return sieve_gap(mu, y, weights, **bounds)
+def _gap(mu: Floats, y: Floats, weights: Weights, **bounds: float) -> Evidence:
+    return sieve_evidence(mu, y, weights, **bounds)
 
 
 @by_axis

@@ -10,7 +10,8 @@ import numpy as np
 from ..api.solving import Options, by_axis, solve
 from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
-from ..certificates.penalised import penalised_gap
+from ..certificates.evidence import Evidence
+from ..certificates.penalised import chain_evidence
 from ..core.pilot import Pilot
 from ..core.problem import Tuning, combinations
 from ..core.registry import register
@@ -43,8 +44,8 @@ def _first_step(y: Floats, weights: Weights, lam2: float) -> Floats:
     return fuse(y, weights, lam2)
 
 
-def _first_gap(mu: Floats, y: Floats, weights: Weights, lam2: float) -> float:
-    return penalised_gap(mu, y, weights, 0.0, lam2)
+def _first_gap(mu: Floats, y: Floats, weights: Weights, lam2: float) -> Evidence:
+    return chain_evidence(mu, y, weights, 0.0, lam2)
 
 
 @register(

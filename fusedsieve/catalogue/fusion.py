@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any, Unpack
 
 from .. import terms
 from ..api.solving import Options, by_axis, solve
 from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
-from ..certificates.penalised import penalised_gap
+from ..certificates.evidence import Evidence
+from ..certificates.penalised import chain_evidence
 from ..core.pilot import Pilot
 from ..core.problem import Tuning, combinations
 from ..core.registry import register
+from ..references.fusion import rational_fusion
 from ..results.fit import Fit
 from ..solvers.fusion import fuse
 from ._shared import LAM2, nonzero_blocks, rss, tv
@@ -50,8 +53,13 @@ def _exact(y: Floats, weights: Weights, lam2: float) -> Floats:
 
 
 @problem.certificate
-def _gap(mu: Floats, y: Floats, weights: Weights, lam2: float) -> float:
-    return penalised_gap(mu, y, weights, 0.0, lam2)
+def _gap(mu: Floats, y: Floats, weights: Weights, lam2: float) -> Evidence:
+    return chain_evidence(mu, y, weights, 0.0, lam2)
+
+
+@problem.part("rational")
+def _plain(y: Floats, weights: Weights, lam2: float) -> list[Fraction]:
+    return rational_fusion(y, weights, lam2)
 
 
 @by_axis

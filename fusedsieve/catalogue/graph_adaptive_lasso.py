@@ -8,7 +8,7 @@ from typing import Any, Unpack
 from ..api.solving import Options, by_axis, solve
 from ..base.lazy import cp
 from ..base.types import Floats, Ints, Params, Weights
-from ..certificates.penalised import penalised_gap
+from ..certificates.evidence import Evidence
 from ..core.pilot import Pilot
 from ..core.problem import Tuning, combinations
 from ..core.registry import register
@@ -24,7 +24,7 @@ from ._adaptive import (
     threshold_grid,
 )
 from ._shared import GRAPH, LAM2, searched_size
-from .graph_fused_lasso import edge_prices
+from .graph_fused_lasso import edge_prices, graph_gap
 
 
 def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
@@ -34,13 +34,13 @@ def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
 def _first_step(
     y: Floats, weights: Weights, lam2: float, edges: Ints, edge_weights: Floats
 ) -> Floats:
-    return fuse_graph(y, weights, edges, edge_prices(lam2, edge_weights))
+    return fuse_graph(y, weights, edges, edge_prices(lam2, edge_weights)).mu
 
 
 def _first_gap(
     mu: Floats, y: Floats, weights: Weights, lam2: float, edges: Ints, edge_weights: Floats
-) -> float:
-    return penalised_gap(mu, y, weights, 0.0, edge_prices(lam2, edge_weights), edges)
+) -> Evidence:
+    return graph_gap(mu, y, weights, 0.0, lam2, edges, edge_weights)
 
 
 @register(
@@ -48,7 +48,8 @@ def _first_gap(
     formula="(2.10), on the regions of graph_fused_lasso",
     parameters=[ADAPTIVE_LAM1, replace(LAM2, structural=True), THRESHOLD, *GRAPH],
     unique=True,
-    tuning=Tuning(_grid, searched_size),
+    tuning=Tuning(_grid, searched_size, fills=True),
+    gaps="keep",
 )
 def problem(
     mu: cp.Variable,

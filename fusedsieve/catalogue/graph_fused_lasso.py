@@ -11,7 +11,8 @@ from .. import terms
 from ..api.solving import Options, by_axis, solve
 from ..base.lazy import cp
 from ..base.types import Floats, Ints, Params, Weights
-from ..certificates.penalised import penalised_gap
+from ..certificates.evidence import Evidence
+from ..certificates.penalised import graph_evidence
 from ..core.pilot import Pilot
 from ..core.problem import Tuning, combinations
 from ..core.registry import register
@@ -51,7 +52,8 @@ def _steps(mu: Floats, edges: Ints) -> Floats:
     formula="RSS + 2·lam1·‖μ‖₁ + 2·lam2·TV over edges",
     parameters=[replace(LAM1, default=0.0), LAM2, *GRAPH],
     unique=True,
-    tuning=Tuning(_grid, nonzero_blocks, unbiased=True),
+    tuning=Tuning(_grid, nonzero_blocks, unbiased=True, fills=True),
+    gaps="keep",
 )
 def problem(
     mu: cp.Variable,
@@ -94,11 +96,11 @@ def _infeasibility(
 def _exact(
     y: Floats, weights: Weights, lam1: float, lam2: float, edges: Ints, edge_weights: Floats
 ) -> Floats:
-    return fuse_graph(y, weights, edges, edge_prices(lam2, edge_weights), lam1)
+    return fuse_graph(y, weights, edges, edge_prices(lam2, edge_weights), lam1).mu
 
 
 @problem.certificate
-def _gap(
+def graph_gap(
     mu: Floats,
     y: Floats,
     weights: Weights,
@@ -106,8 +108,12 @@ def _gap(
     lam2: float,
     edges: Ints,
     edge_weights: Floats,
-) -> float:
-    return penalised_gap(mu, y, weights, lam1, edge_prices(lam2, edge_weights), edges)
+) -> Evidence:
+    """Verify the solver's flows as a dual point. They are a hint, and may be wrong."""
+    prices = edge_prices(lam2, edge_weights)
+    return graph_evidence(
+        mu, y, weights, lam1, prices, edges, fuse_graph(y, weights, edges, prices).duals
+    )
 
 
 @by_axis

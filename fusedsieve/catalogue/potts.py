@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,16 +10,26 @@ import numpy as np
 from ..api.solving import Options, by_axis, solve
 from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
+from ..certificates.evidence import Evidence
+from ..certificates.segmentation import potts_evidence
 from ..core.pilot import Pilot
 from ..core.problem import Tuning, combinations
 from ..core.registry import register
 from ..inputs.parameters import Parameter
+from ..references.segmentation import rational_potts
 from ..results.fit import Fit
 from ..solvers.segmentation import potts_segmentation
 from ._mixed_integer import Description, big_m, intervals
 from ._shared import JUMP_COST, rss, searched_size
 
-NONZERO_COST = Parameter("nonzero_cost", "penalty", "price of one nonzero point", 0.0, power=2)
+NONZERO_COST = Parameter(
+    "nonzero_cost",
+    "penalty",
+    "price of one nonzero point",
+    0.0,
+    power=2,
+    typical=lambda y: np.max(y * y),
+)
 
 
 def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
@@ -63,6 +74,16 @@ def _objective(
 @problem.exact_solver
 def _exact(y: Floats, weights: Weights, jump_cost: float, nonzero_cost: float) -> Floats:
     return potts_segmentation(y, weights, jump_cost, nonzero_cost).fit(y, weights)
+
+
+@problem.certificate
+def _gap(mu: Floats, y: Floats, weights: Weights, **costs: Any) -> Evidence:
+    return potts_evidence(mu, y, weights, **costs)
+
+
+@problem.part("rational")
+def _plain(y: Floats, weights: Weights, **costs: Any) -> list[Fraction]:
+    return rational_potts(y, weights, **costs)
 
 
 @by_axis

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
 from .. import terms
 from ..api.solving import Options, by_axis, solve
+from ..base.differences import Differences
 from ..base.lazy import cp
-from ..base.types import Floats, Params, Weights
-from ..certificates.penalised import penalised_gap
-from ..certificates.trend import trend_gap
+from ..base.sums import beyond_rounding, local_scale, ones_if_none
+from ..base.types import Floats, Ints, Params, Weights
+from ..certificates.evidence import MISPLACED, Evidence, misplaced
+from ..certificates.penalised import chain_evidence
+from ..certificates.trend import trend_evidence
 from ..core.pilot import Pilot
 from ..core.problem import Solution, Tuning, combinations
 from ..core.registry import register
@@ -19,15 +22,48 @@ from ..inputs.parameters import Parameter
 from ..results.fit import Fit
 from ..solvers.fusion import fuse
 from ..solvers.trend_filter import largest_trend_penalty, solve_trend
-from ._shared import LAM2, l1, rss
+from ._shared import LAM2, l1, rss, tv
 
 ORDER = Parameter("order", "count", "degree of the pieces", default=1, power=0, structural=True)
+X = Parameter(
+    "x",
+    "positions",
+    "where the points lie",
+    None,
+    0,
+    draw=lambda y, rng: rng.permutation(rng.uniform(0.5, 1.5, y.size).cumsum()),
+    on_request=True,
+)
+KNOT_READING = 1e-4  # A numerical solver's bends below this share of the largest are not knots.
+
+
+class Ordered(NamedTuple):
+    """The data at distinct, rising positions. Point i is at `place[i]`, and `first` undoes that."""
+
+    y: Floats
+    w: Weights
+    x: Floats | None
+    first: Any
+    place: Any
+
+
+def _ordered(y: Floats, weights: Weights, x: Floats | None) -> Ordered:
+    """Sort by position, and merge tied points into one of their total weight."""
+    if x is None or np.all(x[1:] > x[:-1]):
+        return Ordered(y, weights, x, slice(None), slice(None))
+    places, first, place = np.unique(x, return_index=True, return_inverse=True)
+    w = ones_if_none(weights, y)
+    total = np.bincount(place, w).astype(float)
+    means = y[first] + np.bincount(place, w * (y - y[first][place])) / np.where(total > 0, total, 1)
+    return Ordered(means, total, places, first, place)
 
 
 def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
     order = ORDER.check(fixed.get("order", ORDER.default), pilot.data)
-    largest = largest_trend_penalty(pilot.y, pilot.weights, order)
-    return combinations(fixed, lam2=pilot.lam2_grid(40, largest))
+    y, w, x, _, _ = _ordered(pilot.y, pilot.weights, fixed.get("x"))
+    unit = 1.0 if x is None or x.size == 1 else float(np.ptp(x) / (x.size - 1)) ** order
+    largest = largest_trend_penalty(y, w, Differences(order + 1, x))
+    return combinations(fixed, lam2=[unit * lam2 for lam2 in pilot.lam2_grid(40, largest / unit)])
 
 
 def _size(fit: Fit) -> float:
@@ -37,55 +73,116 @@ def _size(fit: Fit) -> float:
 @register(
     name="trend_filter",
     formula="RSS + 2·lam2·‖D⁽ᵒʳᵈᵉʳ⁺¹⁾μ‖₁",
-    parameters=[LAM2, ORDER],
+    parameters=[LAM2, ORDER, X],
     unique=True,
     shift_invariant=True,
-    tuning=Tuning(_grid, _size, unbiased=True),
+    gaps="keep",
+    tuning=Tuning(_grid, _size, unbiased=True, fills=True),
 )
-def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: float, order: int) -> cp.Problem:
-    """Declare trend filtering."""
-    penalty = 2 * lam2 * terms.tv(mu, order=order + 1)
-    return cp.Problem(cp.Minimize(terms.rss(y - mu, weights) + penalty))
+def problem(
+    mu: cp.Variable, y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
+) -> cp.Problem:
+    """Declare trend filtering. Points at one position share one value."""
+    _, _, places, first, place = _ordered(y, weights, x)
+    penalty = 2 * lam2 * terms.tv(mu[first], order=order + 1, x=places)
+    ties = [mu == mu[first][place]] if places is not None and places.size < y.size else []
+    return cp.Problem(cp.Minimize(terms.rss(y - mu, weights) + penalty), ties)
 
 
 @problem.objective
-def _objective(mu: Floats, y: Floats, weights: Weights, lam2: float, order: int) -> float:
-    return rss(mu, y, weights) + 2 * (lam2 * l1(np.diff(mu, order + 1), None))
+def _objective(
+    mu: Floats, y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
+) -> float:
+    data = _ordered(y, weights, x)
+    bends = Differences(order + 1, data.x).bends(mu[data.first])
+    return rss(mu, y, weights) + 2 * (lam2 * l1(bends, None))
+
+
+@problem.infeasibility
+def _broken_ties(mu: Floats, y: Floats, weights: Weights, x: Floats | None, **_: Any) -> float:
+    data = _ordered(y, weights, x)
+    return float(np.abs(mu - mu[data.first][data.place]).max()) / local_scale(y)
+
+
+def _as_points(knots: Ints, order: int, data: Ordered, n: int) -> Ints:
+    """Name each nonzero difference by the point at its middle."""
+    return np.asarray(np.arange(n)[data.first][knots + order // 2 + 1])
 
 
 @problem.exact_solver
-def _specialised(y: Floats, weights: Weights, lam2: float, order: int) -> Solution:
-    if order == 0:
-        mu = fuse(y, weights, lam2)
-        return Solution(mu, {"knots": np.flatnonzero(np.diff(mu)) + 1})
-    trend = solve_trend(y, weights, lam2, order)
-    details = {"knots": trend.knots + order // 2 + 1, "iterations": trend.iterations}
+def _specialised(
+    y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
+) -> Solution:
+    data = _ordered(y, weights, x)
+    if order == 0:  # Fusion, where a gap may as well take the value before it.
+        seen = ones_if_none(data.w, data.y) > 0
+        mu = fuse(data.y[seen], None if data.w is None else data.w[seen], lam2)[
+            np.maximum(seen.cumsum() - 1, 0)
+        ]
+        return Solution(
+            mu[data.place], {"knots": _as_points(np.flatnonzero(np.diff(mu)), 0, data, y.size)}
+        )
+    trend = solve_trend(data.y, data.w, lam2, order, data.x)
+    knots = _as_points(trend.knots, order, data, y.size)
+    details = {"knots": knots, "iterations": trend.iterations, "exact_knots": trend.exact_knots}
     status = "optimal" if trend.converged else "stalled"
-    return Solution(trend.mu, details, "banded interior point", status, trend.gap)
+    return Solution(trend.mu[data.place], details, "banded interior point", status, trend.gap)
+
+
+@problem.part("marks")
+def _knots(
+    mu: Floats, y: Floats, weights: Weights, order: int, x: Floats | None, found: Params
+) -> Params:
+    knots, data = found.get("knots"), _ordered(y, weights, x)
+    if knots is None:
+        bends = np.abs(Differences(order + 1, data.x).of(mu[data.first]))
+        unit = Differences(order + 1, data.x).of(
+            np.full(data.y.size, local_scale(y)), absolute=True
+        )
+        large = bends > np.maximum(KNOT_READING * bends.max(initial=0.0), 1e-10 * unit)
+        knots = _as_points(np.flatnonzero(large), order, data, y.size)
+    return {"knots": knots, "degree": order} | ({} if x is None else {"positions": x})
 
 
 @problem.certificate
-def _gap(mu: Floats, y: Floats, weights: Weights, lam2: float, order: int) -> float:
+def _gap(
+    mu: Floats, y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
+) -> Evidence:
+    data = _ordered(y, weights, x)
+    mu, seen = mu[data.first], ones_if_none(data.w, data.y) > 0
     if order == 0:
-        return penalised_gap(mu, y, weights, 0.0, lam2)
-    return trend_gap(mu, y, weights, lam2, order)
+        found = chain_evidence(
+            mu[seen], data.y[seen], None if data.w is None else data.w[seen], 0.0, lam2
+        )
+        detour = 0.0 if seen.all() else max(tv(mu) - tv(mu[seen]), 0.0)
+        return found._replace(gap=found.gap + 2 * lam2 * detour)
+    hint = solve_trend(data.y, data.w, lam2, order, data.x)
+    found = trend_evidence(mu, data.y, data.w, lam2, Differences(order + 1, data.x), hint.duals)
+    # High differences of a long smooth fit can be below rounding, where the gap cannot see them.
+    errors = beyond_rounding(mu - hint.mu, np.abs(mu)) * seen * hint.converged
+    return found._replace(objection=misplaced(errors, MISPLACED * local_scale(data.y)))
 
 
 @by_axis
-def trend_filter(y: Any, lam2: float, order: int = 1, **options: Unpack[Options]) -> Fit:
+def trend_filter(
+    y: Any, lam2: float, order: int = 1, *, x: Any = None, **options: Unpack[Options]
+) -> Fit:
     """Minimise Σ(yᵢ − μᵢ)² + 2·lam2·‖D⁽ᵒʳᵈᵉʳ⁺¹⁾μ‖₁, where D⁽ᵏ⁾ takes k differences.
 
-    Order 0 is `fusion`. Above it the solver is iterative, not finite: a banded interior-point
-    method that stops when its duality gap, ``fit.gap``, is 1e-10 of the objective.
-    ``fit.details["knots"]`` holds the points where the pieces meet.
+    Order 0 is `fusion`. Above it the solver is iterative: a banded interior-point method runs until
+    its duality gap is 1e-10 of the objective, and then solves on the knots that it found, where
+    rounding allows. ``fit.knots`` holds the points where the pieces meet.
 
     Parameters
     ----------
     y : array_like, shape (n,)
-        Evenly spaced; omitted points close up.
+        Missing points keep their places, and the trend runs through them.
     lam2 : float
     order : int
         The degree of the polynomial pieces.
+    x : array_like, shape (n,), optional
+        The points' positions, in any order and perhaps tied; dates count in days. Then
+        D⁽ᵏ⁺¹⁾ = D¹·diag(k/(xᵢ₊ₖ − xᵢ))·D⁽ᵏ⁾. The default is 0, 1, 2, …
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
 
@@ -93,5 +190,7 @@ def trend_filter(y: Any, lam2: float, order: int = 1, **options: Unpack[Options]
     --------
     >>> fs.trend_filter([0, 3, 0], lam2=0.5).mu.round(6)
     array([0.5, 2. , 0.5])
+    >>> fs.trend_filter([0, 1, 10], lam2=5, x=[0, 1, 10]).mu.round(6) + 0
+    array([ 0.,  1., 10.])
     """
-    return solve(problem, y, lam2=lam2, order=order, **options)
+    return solve(problem, y, lam2=lam2, order=order, x=x, **options)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,10 +11,12 @@ from .. import terms
 from ..api.solving import Options, by_axis, solve
 from ..base.lazy import cp
 from ..base.types import Floats, Weights
-from ..certificates.penalised import penalised_gap
+from ..certificates.evidence import Evidence
+from ..certificates.penalised import chain_evidence
 from ..core.problem import Tuning
 from ..core.registry import register
 from ..inputs.parameters import Parameter
+from ..references.fusion import rational_fusion
 from ..results.fit import Fit
 from ..solvers.fusion import fuse
 from ._shared import broken_fusion, finite_part, forced_fusions, l1, nonzero_blocks, rss
@@ -50,8 +53,13 @@ def _exact(y: Floats, weights: Weights, lam2: Floats) -> Floats:
 
 
 @problem.certificate
-def _gap(mu: Floats, y: Floats, weights: Weights, lam2: Floats) -> float:
-    return penalised_gap(mu, y, weights, 0.0, lam2)
+def _gap(mu: Floats, y: Floats, weights: Weights, lam2: Floats) -> Evidence:
+    return chain_evidence(mu, y, weights, 0.0, lam2)
+
+
+@problem.part("rational")
+def _plain(y: Floats, weights: Weights, lam2: Floats) -> list[Fraction]:
+    return rational_fusion(y, weights, lam2)
 
 
 @by_axis

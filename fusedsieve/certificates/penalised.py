@@ -1,105 +1,165 @@
 """The duality gap of the fused lasso, on a chain or a graph.
 
-For any duals |u| ≤ λ₂, let z = y − Dᵀu/w and let ν be z, soft-thresholded at λ₁ and clipped. Then
-the gap is Σ w·(ν − μ)² plus complementary slackness terms. Every term is nonnegative, so nothing
-cancels. The duals are read off the candidate: ±λ₂ at its jumps, and between them whatever
-balances its residuals.
+For any duals |u| ≤ λ₂ and |s| ≤ λ₁, the objective at μ exceeds its least value by at most
+
+    Σ w·(y − μ − Dᵀu/w − s)² + 2·Σ w·(λ₁·|μ| − s·μ) + 2·Σ(λ₂·|Dμ| − u·Dμ).
+
+Every term is nonnegative, so nothing cancels, and each point is forgiven only its own rounding. On
+a chain the duals are read off the candidate; on a graph they are somebody's hint.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.regions import connected_labels
-from ..base.sums import ones_if_none, spread, weighted_sum
+from ..base.sums import (
+    beyond_rounding,
+    local_scale,
+    ones_if_none,
+    spread,
+    typical_weight,
+    weighted_sum,
+)
 from ..base.types import EPS, Floats, Ints, Penalty, Weights
-from ..kernels.duals import chain_duals
-from .flows import graph_duals
+from .chain import HUGE, find_duals, jump_signs, out_of_balance, sign_range
+from .evidence import MISPLACED, Evidence, misplaced
 
-# A candidate's zeros and jumps are read at each of these shares of the data's range in turn.
+# A candidate's zeros and jumps are read at each of these shares of the local scale in turn.
 READINGS = (0.0, 1e-7, 1e-5, 1e-9, 1e-3)
-HUGE = 1e200
+LIGHT = 1e6  # A residual this many times its block's mean one is too light to round the level.
+NEGLIGIBLE = 1e-12  # A gap this small beside the residuals ends the search for a better one.
 
 
 class Penalised(NamedTuple):
-    """RSS + 2·lam1·‖μ‖₁ + 2·Σ lam2·|Δμ|, with |μ| ≤ `sup_bound`; on a chain unless given edges."""
+    """RSS + 2·lam1·‖μ‖₁ + 2·Σ lam2·|Δμ|, with |μ| ≤ `sup_bound`."""
 
     y: Floats
     w: Floats
     lam1: float
     lam2: Penalty
     sup_bound: float = np.inf
-    edges: Ints | None = None
 
-    def steps(self, mu: Floats) -> Floats:
-        """Return Dμ."""
-        return np.diff(mu) if self.edges is None else mu[self.edges[:, 1]] - mu[self.edges[:, 0]]
+    def sizes(self, mu: Floats) -> Floats:
+        """Return the size of the numbers that each point's residual is made from."""
+        return np.abs(self.y) + np.abs(mu)
 
-    def inflow(self, duals: Floats) -> Floats:
-        """Return Dᵀu."""
-        if self.edges is None:
-            return -np.diff(duals, prepend=0.0, append=0.0)
-        into, out_of = (np.bincount(self.edges[:, end], duals, self.y.size) for end in (1, 0))
-        return np.asarray(into - out_of, float)
+    def block_sizes(self, mu: Floats) -> Floats:
+        """On a chain, add the largest residual in the point's block, whose rounding it shares."""
+        starts, residuals = np.flatnonzero(np.r_[True, mu[1:] != mu[:-1]]), np.abs(self.y - mu)
+        total, weight = (np.add.reduceat(v, starts) for v in (self.w * residuals, self.w))
+        largest = np.minimum(np.maximum.reduceat(residuals, starts), LIGHT * total / weight)
+        return self.sizes(mu) + np.repeat(largest, np.diff(starts, append=mu.size))
 
+    def holds(self, mu: Floats, reading: float) -> tuple[Floats, Floats]:
+        """Return the least and the most residual that the ℓ1 term and the bound can hold."""
+        low, high = sign_range(mu, reading)
+        edge = self.sup_bound * (1 - 4 * EPS) - reading
+        lam1 = min(self.lam1, HUGE / self.w.max())
+        return np.where(mu <= -edge, -HUGE, lam1 * low), np.where(mu >= edge, HUGE, lam1 * high)
 
-def subgradient_range(mu: Floats, reading: float) -> tuple[Floats, Floats]:
-    """Return the ends of the subdifferential of |·| at each value."""
-    return np.where(mu > reading, 1.0, -1.0), np.where(mu < -reading, -1.0, 1.0)
+    def slopes(self, mu: Floats, reading: float) -> tuple[Floats, Floats]:
+        """Return the range of each point's slope, if its value may be off by `reading`."""
+        give, (low, high) = reading + 4 * EPS * self.block_sizes(mu), self.holds(mu, reading)
+        return self.w * (mu - self.y + low - give), self.w * (mu - self.y + high + give)
 
-
-def _duals(problem: Penalised, mu: Floats, reading: float) -> Floats:
-    y, w, lam1, lam2, sup_bound, edges = problem
-    steps = problem.steps(mu)
-    limit = np.minimum(np.broadcast_to(lam2, steps.shape), HUGE)
-    jumps = (np.abs(steps) > reading) & (limit < HUGE)
-    pinned = np.where(jumps, np.sign(steps) * limit, 0.0)
-    limit[jumps] = 0.0
-    low, high = (lam1 * w * end for end in subgradient_range(mu, reading))
-    middle = (low + high) / 2
-    low = np.where(mu <= reading - sup_bound, -HUGE, low - middle)
-    high = np.where(mu >= sup_bound - reading, HUGE, high - middle)
-    demand = w * (y - mu) - middle - problem.inflow(pinned)
-
-    # What a block cannot balance is an error in its level, which costs least when spread evenly.
-    block = np.r_[0, np.cumsum(jumps)] if edges is None else connected_labels(y.size, edges[~jumps])
-    total, least, most, size = (np.bincount(block, values) for values in (demand, low, high, w))
-    demand -= w * ((total - np.clip(total, least, most)) / size)[block]
-    if edges is None:
-        return pinned + chain_duals(demand, low, high, limit)
-    return pinned + graph_duals(demand, high, edges, limit)
+    def gap(self, mu: Floats, left: Floats, sizes: Floats, reading: float) -> tuple[float, Floats]:
+        """Return the points' share of the gap, and their errors, if y − μ − Dᵀu/w is `left`."""
+        held = np.clip(left, *self.holds(mu, reading))
+        errors, s = (
+            beyond_rounding(left - held, sizes + np.abs(left)),
+            np.clip(held, -self.lam1, self.lam1),
+        )
+        slackness = self.lam1 * np.abs(mu) - s * mu
+        if self.sup_bound < np.inf:
+            slackness += np.abs(held - s) * beyond_rounding(
+                self.sup_bound - np.abs(mu), self.sup_bound
+            )
+        return weighted_sum(errors**2 + 2 * slackness, self.w), errors
 
 
-def gap_at_reading(problem: Penalised, mu: Floats, reading: float) -> float:
-    """Return the gap from one reading of the candidate's jumps and zeros."""
-    y, w, lam1, lam2, sup_bound, _ = problem
-    duals, steps = _duals(problem, mu, reading), problem.steps(mu)
-    z = y - problem.inflow(duals) / w
-    held = np.clip(z, -lam1, lam1)
-    nu = np.clip(z - held, -sup_bound, sup_bound)
-    slackness = (lam1 * np.abs(mu) - held * mu) + np.abs((z - held - nu) * (nu - mu))
-    # An infinite penalty is a constraint: breaking it counts as infeasibility, not as cost.
+def edge_slackness(steps: Floats, duals: Floats, lam2: Penalty) -> float:
+    """Return 2·Σ(λ·|Dμ| − u·Dμ). An infinite λ is a constraint, and is judged as infeasibility."""
     price = np.where(np.isfinite(lam2), lam2, np.abs(duals))
-    edge_slackness = np.sum(price * np.abs(steps) - duals * steps)
-    return weighted_sum((nu - mu) ** 2 + 2 * slackness, w) + 2 * float(edge_slackness)
+    return 2 * float(np.sum(price * np.abs(steps) - duals * steps))
 
 
-def least_gap(gap_at: Callable[[float], float], mu: Floats, y: Floats, w: Floats) -> float:
-    """Try readings until the gap is negligible, and return the least."""
-    scale, rounding = spread(y), 2 * EPS * float(np.abs(y).max())
-    negligible = 1e-12 * weighted_sum(np.minimum((y - mu) ** 2, (y - y.mean()) ** 2), w)
-    best = np.inf
-    for share in READINGS:
-        best = min(best, gap_at(share and share * scale + rounding))
-        if best <= negligible + rounding**2 * w.sum():
+def chain_gap(problem: Penalised, mu: Floats, reading: float) -> Evidence:
+    """Return the gap from one reading of the candidate's jumps and zeros."""
+    y, w, _, lam2, _ = problem
+    sizes = problem.block_sizes(mu)
+    rounding, (low, high) = 4 * EPS * sizes, problem.holds(mu, reading)
+    slopes = w * (mu - y + low - rounding), w * (mu - y + high + rounding)
+    duals = find_duals(*slopes, w, jump_signs(mu, lam2, reading), lam2)
+    into, out_of = np.r_[0.0, duals], np.r_[duals, 0.0]
+    sizes += (np.abs(into) + np.abs(out_of)) / w
+    gap = problem.gap(mu, y - mu - (into - out_of) / w, sizes, reading)[0]
+    return Evidence(gap + edge_slackness(np.diff(mu), duals, lam2), duals)
+
+
+def least_gap(gap_at: Callable[[float], Evidence], scale: float, size: float) -> Evidence:
+    """Try readings until the gap is negligible beside `size`, and return the least."""
+    best = gap_at(0.0)
+    for share in READINGS[1:]:
+        if best.gap <= NEGLIGIBLE * size:
             break
+        best = min(best, gap_at(share * scale), key=lambda found: found.gap)
     return best
 
 
-def penalised_gap(
-    mu: Floats, y: Floats, weights: Weights, lam1: float, lam2: Penalty, edges: Ints | None = None
-) -> float:
-    """Bound how far the fused lasso objective at `mu` is above its least value."""
-    problem = Penalised(y, ones_if_none(weights, y), lam1, lam2, edges=edges)
-    return least_gap(lambda reading: gap_at_reading(problem, mu, reading), mu, y, problem.w)
+def residual_size(mu: Floats, y: Floats, w: Floats, scale: float) -> float:
+    """Return a sum of squared residuals that no spike or heavy weight can inflate."""
+    return typical_weight(w) * float(np.sum(np.minimum(np.abs(y - mu), scale) ** 2))
+
+
+def chain_evidence(mu: Floats, y: Floats, weights: Weights, lam1: float, lam2: Penalty) -> Evidence:
+    """Bound how far the fused lasso objective at `mu` is above its least value.
+
+    A light point can be far off at no cost to the objective, so each is also checked alone: the
+    candidate must be the exact fit of data that differ from y by at most a small reading.
+    """
+    problem, scale = Penalised(y, ones_if_none(weights, y), lam1, lam2), local_scale(y)
+    found = least_gap(
+        partial(chain_gap, problem, mu), scale, residual_size(mu, y, problem.w, scale)
+    )
+    if weights is None:
+        return found
+    signs = jump_signs(mu, lam2, MISPLACED * scale)
+    return found._replace(
+        objection=out_of_balance(*problem.slopes(mu, MISPLACED * scale), signs, lam2)
+    )
+
+
+def graph_evidence(
+    mu: Floats, y: Floats, weights: Weights, lam1: float, lam2: Floats, edges: Ints, hint: Any
+) -> Evidence:
+    """Do the same on a graph, from a hint at the duals: floats, or fractions where floats fail."""
+    problem = Penalised(y, ones_if_none(weights, y), lam1, lam2)
+    seen, (tails, heads) = problem.w > 0, edges.T
+    w, scale = np.where(seen, problem.w, 1.0), local_scale(y[seen])
+    duals, sizes = np.clip(hint.astype(float), -lam2, lam2), problem.sizes(mu)
+    if hint.dtype == object and np.array_equal(duals, hint.astype(float)):
+        exact = np.zeros(y.size, object)
+        np.add.at(exact, heads, hint)
+        np.subtract.at(exact, tails, hint)
+        inflow = exact.astype(float)
+    else:
+        inflow = np.bincount(heads, duals, y.size) - np.bincount(tails, duals, y.size)
+        carried = np.minimum(
+            lam2, np.abs(duals).max(initial=0.0)
+        )  # What an edge may once have held.
+        sizes += 4 * np.bincount(edges.ravel(), np.repeat(carried, 2), y.size) / w
+    left, steps = y - mu - inflow / w, mu[heads] - mu[tails]
+    # Nothing holds a missing point but its edges, and some minimiser lies within the data's range.
+    reach = spread(np.r_[y, mu, [0.0] * (lam1 > 0)])
+    on_edges = edge_slackness(steps, duals, lam2) + 2 * reach * float(np.abs(inflow[~seen]).sum())
+
+    def gap_at(reading: float) -> Evidence:
+        return Evidence(problem.gap(mu, left, sizes, reading)[0] + on_edges, duals)
+
+    errors = problem.gap(mu, left, sizes, MISPLACED * scale)[1] * seen
+    found = (
+        least_gap(gap_at, scale, residual_size(mu, y, problem.w, scale)) if lam1 else gap_at(0.0)
+    )
+    return found._replace(objection=misplaced(errors, MISPLACED * scale))

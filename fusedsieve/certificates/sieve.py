@@ -4,12 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.sums import ones_if_none, spread, weighted_sum
+from ..base.sums import local_scale, ones_if_none, typical_weight, weighted_sum
 from ..base.types import EPS, Floats, Weights
 from ..kernels.duals import worst_interval
-from .penalised import Penalised, gap_at_reading, least_gap, subgradient_range
+from .chain import sign_range
+from .evidence import Evidence
+from .penalised import Penalised, chain_gap, least_gap, residual_size
 
 MOST_CUTS = 60
+BINDING = 1e-5  # A bound with less relative slack than this may have a multiplier.
+LEAST_SHARE = 0.01  # Of the widest norm: what a bound of 0 is measured against.
 
 
 class Slack(NamedTuple):
@@ -28,18 +32,23 @@ def slacks(
     mu: Floats, y: Floats, w: Weights, l1_bound: float, tv_bound: float, sup_bound: float
 ) -> list[Slack]:
     """Return the slack in the ℓ1, TV and sup bounds."""
-    rounding = 2 * EPS * float(np.abs(y).max())
-    terms = (weighted_sum(1.0 * (mu != 0), w), 2 * np.count_nonzero(np.diff(mu)), 1)
-    norms = [
-        (weighted_sum(np.abs(x), w), float(np.abs(np.diff(x)).sum()), float(np.abs(x).max()))
-        for x in (mu, y)
-    ]
-    found, bounds = [], (l1_bound, tv_bound, sup_bound)
-    widest = spread(y) * np.array([weighted_sum(np.ones(y.size), w), y.size, 1])
-    for bound, count, used, whole, most in zip(bounds, terms, *norms, widest, strict=True):
-        amount = np.copysign(max(abs(bound - used) - count * rounding, 0.0), bound - used)
-        scale = min(bound + 0.01 * (whole + spread(y)), most)  # An offset buys no slack.
-        found.append(Slack(float(amount), float(scale)))
+    sizes, steps, scale = np.abs(mu) + np.abs(y) * (mu != 0), np.abs(np.diff(mu)), local_scale(y)
+    used = (weighted_sum(np.abs(mu), w), float(steps.sum()), float(np.abs(mu).max()))
+    roundings = (
+        weighted_sum(sizes, w),
+        float((sizes[1:] + sizes[:-1])[steps > 0].sum()),
+        sup_bound,
+    )
+    widest = scale * np.array([typical_weight(w) * y.size, y.size, 1])
+    found = []
+    for bound, norm, rounding, most in zip(
+        (l1_bound, tv_bound, sup_bound), used, roundings, widest, strict=True
+    ):
+        room = bound - norm
+        amount = (
+            np.copysign(max(abs(room) - 2 * EPS * rounding, 0.0), room) if bound < np.inf else room
+        )
+        found.append(Slack(float(amount), float(min(bound + LEAST_SHARE * most, most))))
     return found
 
 
@@ -55,8 +64,8 @@ def _multipliers(
 
     sides = []
     for side in (1.0, -1.0):
-        low, high = subgradient_range(side * np.diff(mu), reading)
-        most_l1 = w * subgradient_range(side * mu, reading)[1]
+        low, high = sign_range(side * np.diff(mu), reading)
+        most_l1 = w * sign_range(side * mu, reading)[1]
         most_l1[side * mu >= sup_bound - reading] = np.inf
         sides.append((side * force, most_l1, np.r_[0.0, high], np.r_[-low, 0.0]))
     units = np.array([w.sum(), 1.0])
@@ -81,17 +90,21 @@ def _multipliers(
     return best[1]
 
 
-def sieve_gap(
+def sieve_evidence(
     mu: Floats, y: Floats, weights: Weights, l1_bound: float, tv_bound: float, sup_bound: float
-) -> float:
+) -> Evidence:
     """Bound how far the RSS of a feasible `mu` is above the least within the bounds."""
-    w = ones_if_none(weights, y)
+    w, scale = ones_if_none(weights, y), local_scale(y)
     room = slacks(mu, y, weights, l1_bound, tv_bound, sup_bound)[:2]
-    active = [slack.relative < 1e-5 for slack in room]
+    active = [slack.relative < BINDING for slack in room]
 
-    def gap_at(reading: float) -> float:
-        lam = _multipliers(mu, w * (y - mu), w, sup_bound, reading, active)
+    def gap_at(reading: float) -> Evidence:
+        rounding = reading and reading + 2 * EPS * float(np.median(np.abs(y)))
+        lam = _multipliers(mu, w * (y - mu), w, sup_bound, rounding, active)
         unused = sum(m * max(slack.amount, 0.0) for m, slack in zip(lam, room, strict=True) if m)
-        return gap_at_reading(Penalised(y, w, lam[0], lam[1], sup_bound), mu, reading) + 2 * unused
+        found = chain_gap(Penalised(y, w, lam[0], lam[1], sup_bound), mu, rounding)
+        return Evidence(
+            found.gap + 2 * unused, {"lam1": lam[0], "lam2": lam[1], "edges": found.dual}
+        )
 
-    return least_gap(gap_at, mu, y, w)
+    return least_gap(gap_at, scale, residual_size(mu, y, w, scale))

@@ -14,6 +14,7 @@ from ..base.progress import progress_bar
 from ..base.tables import printable
 from ..base.types import Params
 from ..core import registry
+from ..core.backends import FINISHED
 from ..core.problem import Problem
 from ..files.reading import Series, read_series
 from ..files.sources import notify
@@ -126,7 +127,7 @@ def fit(args: Namespace) -> int:
     suffix = Path(output or "").suffix.lower().lstrip(".")
     style = args.format or (suffix if suffix in WRITERS else "table")
     for series, found, _ in results:
-        if found.status != "optimal" or (found.selection and (output or style == "csv")):
+        if found.status not in FINISHED or (found.selection and (output or style == "csv")):
             notify(f"{printable(series.group) + ': ' if series.group else ''}{found.summary}")
     with ExitStack() as drafts:  # Neither file is replaced unless both are complete.
         if args.plot:

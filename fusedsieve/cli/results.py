@@ -27,27 +27,27 @@ class Result(NamedTuple):
     band: Band | None
 
 
+class Labels:
+    """A column of text, stripped of blanks only where it is looked at."""
+
+    def __init__(self, cells: Any) -> None:
+        self._cells = cells
+
+    def __getitem__(self, rows: Any) -> Any:
+        return stripped(self._cells[rows])
+
+
 def _columns(result: Result, points: bool) -> Params:
     """Return the rows of one result, column by column."""
     series, fit, band = result
-    columns: Params
-    if points:
-        columns = {
-            "index": np.arange(fit.mu.size),
-            "label": None if series.labels is None else stripped(series.labels),
-            "y": fit.y.ravel(),
-        }
-        columns |= {"mu": fit.mu.ravel(), "block": fit.labels.ravel()}
-        if band is not None:
-            columns |= {"lower": band.lower, "upper": band.upper}
-    else:
-        columns = {name: fit.blocks[name] for name in fit.blocks.dtype.names}
-        if series.labels is not None:
-            columns |= {
-                "first": stripped(series.labels[fit.blocks.start]),
-                "last": stripped(series.labels[fit.blocks.stop - 1]),
-            }
-    return {name: values for name, values in columns.items() if values is not None}
+    labels = None if series.labels is None else Labels(series.labels)
+    if not points:
+        return fit._block_columns(labels)
+    columns = fit._point_columns()
+    leading = {"index": np.arange(len(next(iter(columns.values()))))} | (
+        {} if labels is None else {"label": labels[:]}
+    )
+    return leading | columns | ({} if band is None else {"lower": band.lower, "upper": band.upper})
 
 
 def _frame(results: list[Result], points: bool) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """What a route hands back."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..base.types import Floats, Params
 
@@ -18,3 +18,6 @@ class Answer(NamedTuple):
     details: Params | None = None
     bound: float | None = None
     gap: float | None = None
+    variables: Params | None = None  # The declaration's other named variables.
+    duals: list[Any] | None = None  # One for each declared constraint.
+    helpers: list[Floats] | None = None  # The value of every variable, in CVXPY's order.

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import itertools
 import warnings
+from contextlib import suppress
 from time import perf_counter
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import Any, NamedTuple, cast
+
+import numpy as np
 
 from ..base.errors import SolverError, UnsuitableSolverError, unknown
 from ..base.lazy import cp
 from ..base.types import Params
+from .expressions import is_integer, is_local, move_tangents
 
 # These get a problem's linear declaration where it has one.
 PREFER_LINEAR = frozenset({"HIGHS", "SCIPY", "CBC", "GLPK_MI"})
@@ -53,12 +59,20 @@ TIME_LIMIT = {
 }
 
 
+ORDINARY = (1e-3, 1e4)  # Sizes of data that Clarabel is first given as they are.
+LOCAL = "local_optimum"
+FINISHED = ("optimal", LOCAL)
+# The gap of a tangent that moves by this share is its square: far below any tolerance.
+SETTLED, MOST_TANGENTS = 1e-6, 500
+
+
 class Outcome(NamedTuple):
     """How a run ended. `bound` is the solver's lower bound on the objective, if it has one."""
 
     status: str
     has_values: bool
     bound: float | None = None
+    message: str = ""
 
 
 def installed_solver(name: Any) -> str:
@@ -72,21 +86,24 @@ def installed_solver(name: Any) -> str:
         raise UnsuitableSolverError(
             f"{upper} is not installed{extra}. Installed: {', '.join(installed)}"
         )
-    raise ValueError(unknown("solver", name, ["exact", *installed]))
+    raise ValueError(unknown("solver", name, ["exact", "rational", *installed]))
 
 
 def default_solver(problem: cp.Problem) -> str:
     """Choose a solver for a declaration."""
-    if not problem.is_mixed_integer():
+    if not is_integer(problem):
         return "CLARABEL"
-    return "HIGHS" if problem.is_lp() else installed_solver("SCIP")
+    linear = cp.Problem(
+        problem.objective, [c for c in problem.constraints if not isinstance(c, cp.FiniteSet)]
+    )
+    return "HIGHS" if linear.is_lp() else installed_solver("SCIP")
 
 
 def _outcome(problem: cp.Problem, solver: str, raw: Any, inverse: Any) -> Outcome:
     """Read the status and bound from the solver itself: CVXPY blurs a limit with inaccuracy."""
     status, bound = str(problem.status), None
     has_values = status in cp.settings.SOLUTION_PRESENT
-    if solver == "HIGHS" and problem.is_mixed_integer():
+    if solver == "HIGHS" and is_integer(problem):
         info = raw["info"]
         has_values &= info.primal_solution_status == 2
         status = "time_limit" if raw["model_status"] == "kTimeLimit" else status
@@ -97,40 +114,110 @@ def _outcome(problem: cp.Problem, solver: str, raw: Any, inverse: Any) -> Outcom
     return Outcome(status, has_values, bound)
 
 
-def run_solver(
-    problem: cp.Problem, solver: str, time_limit: float | None = None, options: Params | None = None
-) -> Outcome:
-    """Solve in place. A caller's `options` replace the ladder of accuracies by its first rung."""
-    if time_limit is not None and solver not in TIME_LIMIT:
-        raise ValueError(f"{solver} takes no time_limit; these do: {', '.join(TIME_LIMIT)}")
+def conic_unit(data: Params) -> float:
+    """Return the typical size of a conic programme's constants, as a power of two."""
+    sizes = np.abs(data["b"][data["b"] != 0])
+    return float(2.0 ** np.round(np.log2(np.median(sizes)))) if sizes.size else 1.0
+
+
+def solve_in_units(
+    problem: cp.Problem,
+    data: Params,
+    chain: Any,
+    options: Params,
+    unit: float,
+    verbose: bool = False,
+) -> Any:
+    """Run Clarabel on x/unit, with an objective of unit size, and return its answer for x.
+
+    Cones are unchanged by scaling, so this is the same problem whatever was declared.
+    """
+    quadratic = data["P"] * unit**2 if "P" in data else None
+    size = (
+        max(np.abs(data["c"]).max() * unit, 0 if quadratic is None else abs(quadratic).max()) or 1.0
+    )
+    scaled = data | {"b": data["b"] / unit, "c": data["c"] * (unit / size)}
+    if quadratic is not None:
+        scaled["P"] = quadratic / size
+    raw = chain.solve_via_data(problem, scaled, False, verbose, dict(options))
+    kept = {name: getattr(raw, name) for name in ("status", "solve_time", "iterations")}
+    x, z = unit * np.array(raw.x), size / unit * np.array(raw.z)
+    return SimpleNamespace(x=x, z=z, obj_val=raw.obj_val * size, **kept)
+
+
+def _problem_data(problem: cp.Problem, solver: str, options: Params) -> tuple[Params, Any, Any]:
+    takes_integers = solver in cp.reductions.solvers.defines.INSTALLED_MI_SOLVERS
+    with suppress(cp.SolverError):
+        if takes_integers or not is_integer(problem):
+            # Compiling for a vector of parameters takes memory quadratic in its length.
+            found = problem.get_problem_data(
+                solver, ignore_dpp=is_local(problem) or not problem.is_dpp(), solver_opts=options
+            )
+            return cast(tuple[Params, Any, Any], found)
+    kind = "linear" if problem.is_lp() else "quadratic" if problem.is_qp() else "conic"
+    raise UnsuitableSolverError(
+        f"{solver} does not take {'mixed-integer ' * is_integer(problem)}{kind} programmes"
+    )
+
+
+def _run_once(problem: cp.Problem, solver: str, deadline: float, options: Params) -> Outcome:
+    """Go down the ladder of accuracies until the solver reaches one."""
+    options = dict(options)
+    verbose, warm = options.pop("verbose", False), options.pop("warm_start", False)
     ladder = ACCURACY.get(solver, [{}])
     ladder = [ladder[0] | options] if options else ladder
-    try:
-        data, chain, inverse = problem.get_problem_data(solver, solver_opts=dict(ladder[0]))
-    except cp.SolverError:
-        kind = "mixed-integer " * problem.is_mixed_integer() + (
-            "linear" if problem.is_lp() else "quadratic" if problem.is_qp() else "conic"
-        )
-        raise UnsuitableSolverError(f"{solver} does not take {kind} programmes") from None
-    started, outcome = perf_counter(), Outcome("solver_error", False)
-    for rung in ladder:
+    data, chain, inverse = _problem_data(problem, solver, dict(ladder[0]))
+    units: list[float | None] = [None]
+    if solver == "CLARABEL":  # Its absolute tolerances suit data of about unit size.
+        unit = conic_unit(data)
+        units = [None, unit] if ORDINARY[0] < unit < ORDINARY[1] else [unit, None]
+    outcome, kept = Outcome("solver_error", False), None
+    for scale, rung in itertools.product(units, ladder):
         chosen = {k: dict(v) if isinstance(v, dict) else v for k, v in rung.items()}
-        if time_limit is not None:
-            if rung is not ladder[0] and perf_counter() - started >= time_limit:
-                break
-            chosen[TIME_LIMIT[solver]] = max(time_limit - (perf_counter() - started), 1e-6)
+        if deadline < np.inf and solver in TIME_LIMIT:
+            chosen[TIME_LIMIT[solver]] = max(deadline - perf_counter(), 1e-6)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The status says the same, and we act on it.
             try:
-                raw = chain.solve_via_data(problem, dict(data), False, False, chosen)
+                if scale is None:
+                    raw = chain.solve_via_data(problem, dict(data), warm, verbose, chosen)
+                else:
+                    raw = solve_in_units(problem, data, chain, chosen, scale, verbose)
                 problem.unpack_results(raw, chain, inverse)
                 outcome = _outcome(problem, solver, raw, inverse[-1])
-            except cp.SolverError:
-                outcome = Outcome("solver_error", False)
-            except (TypeError, KeyError, ValueError) as error:
+            except cp.SolverError as error:
+                own = "" if str(error).startswith("Solver '") else str(error.__cause__ or error)
+                outcome = Outcome("solver_error", False, message=own)
+            except Exception as error:  # Each solver has its own way to refuse an option.
                 raise SolverError(f"{solver} failed: {error}") from error
-        if outcome.status == "optimal":
-            return outcome
-    if time_limit is not None and perf_counter() - started >= time_limit:
-        return outcome._replace(status="time_limit")
+            if outcome.status == "optimal":
+                return outcome
+            if outcome.has_values:
+                kept = raw, outcome
+            elif kept is not None:
+                problem.unpack_results(kept[0], chain, inverse)
+                outcome = kept[1]
+        if perf_counter() >= deadline:
+            return outcome._replace(status="time_limit")
     return outcome
+
+
+def run_solver(
+    problem: cp.Problem, solver: str, time_limit: float | None = None, options: Params | None = None
+) -> Outcome:
+    """Solve in place. A caller's `options` replace the ladder of accuracies by its first rung.
+
+    Concave terms are replaced by their tangents, which are moved until they stay (Zou and Li,
+    2008).
+    """
+    deadline = perf_counter() + (np.inf if time_limit is None else time_limit)
+    if not is_local(problem):
+        return _run_once(problem, solver, deadline, options or {})
+    move_tangents(problem, to_zero=True)
+    for _ in range(MOST_TANGENTS):
+        outcome = _run_once(problem, solver, deadline, options or {})._replace(bound=None)
+        if outcome.status != "optimal":
+            return outcome
+        if move_tangents(problem) <= SETTLED:
+            return outcome._replace(status=LOCAL)
+    return outcome._replace(status="iteration_limit")

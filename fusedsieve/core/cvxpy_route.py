@@ -2,72 +2,91 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from time import perf_counter
 from typing import Any
-
-import numpy as np
 
 from ..base.errors import SolverError
 from ..base.lazy import cp
-from ..base.sums import spread
 from ..base.types import Params
-from ..inputs.arrays import real_number
 from .answer import Answer
-from .backends import PREFER_LINEAR, Outcome, default_solver, installed_solver, run_solver
-from .convexity import require_convex
-from .task import READING_TOLERANCE, Task
+from .backends import FINISHED, Outcome, default_solver, installed_solver
+from .deadline import run_within
+from .expressions import is_integer, value_of
+from .losses import named_variables, reading_tolerance
+from .rescaling import carry_over, rescaled, units_for
+from .task import Task
+
+BROKEN = 1e-4  # A violation of this share of the local scale is no solver's tolerance.
 
 
-def declare(task: Task, solver: str | None) -> tuple[cp.Problem, cp.Variable]:
-    """Call the declaration that suits `solver`."""
-    mu = cp.Variable(task.data.y.size, name="mu")
-    linear = solver in PREFER_LINEAR and "linear" in task.problem.parts
-    declared = task.call("linear" if linear else "declaration", mu)
-    require_convex(task.problem.name, declared, mu)
-    return declared, mu
+def _duals(declared: cp.Problem) -> list[Any]:
+    return [
+        None if isinstance(c, cp.FiniteSet) or is_integer(declared) else c.dual_value
+        for c in declared.constraints
+    ]
 
 
-def _standardise(task: Task) -> tuple[Task, float, float]:
-    """Give the solver data of unit size, where we know how the parameters scale."""
-    specs, y = task.problem.parameters.values(), task.data.y
-    if not specs or any(spec.power is None for spec in specs):
-        return task, 0.0, 1.0
-    centre = float(y.mean()) if task.problem.shift_invariant else 0.0
-    peak = float(np.abs(y - centre).max()) or 1.0
-    size = peak * float(np.sqrt(np.mean(((y - centre) / peak) ** 2))) or 1.0
-    if (
-        task.problem.discrete
-    ):  # Choices are decided by differences in cost, however large the costs.
-        size = max(size * float(np.std(y / size)), 1e-6 * size)
-    scale = 2.0 ** round(np.log2(size))  # No rounding, so ties in a first step fall the same way.
-    scaled = {s.name: task.arguments[s.name] / scale**s.power for s in specs if s.power}
-    moved = task.with_values((y - centre) / scale)
-    return replace(moved, arguments=task.arguments | scaled), centre, scale
+def read_answer(
+    task: Task,
+    declared: cp.Problem,
+    mu: cp.Variable,
+    solver: str,
+    outcome: Outcome,
+    allow_inexact: bool,
+) -> Answer:
+    """Accept what a solver left in a declaration, or say how it stopped."""
+    _require_values(task, solver, outcome)
+    values = value_of(mu).copy()
+    answer = Answer(
+        values, solver, outcome.status, reading_tolerance(task, values), bound=outcome.bound
+    )
+    answer = answer._replace(variables=named_variables(declared), duals=_duals(declared))
+    if not task.problem.builtin:
+        answer = answer._replace(helpers=[value_of(v) for v in declared.variables()])
+        if (
+            outcome.status in FINISHED
+            and declared.constraints
+            and task.violation(declared, values) > BROKEN
+        ):
+            answer = answer._replace(status="optimal_inaccurate")
+    return _accepted(task, answer, allow_inexact)
 
 
-def as_answer(task: Task, mu: Any, solver: str, outcome: Outcome, allow_inexact: bool) -> Answer:
-    """Accept what a solver found, or say how it stopped."""
-    stopped = f"{solver} stopped on {task.problem.name} with status {outcome.status!r}"
-    other = "solver='exact'" if "exact" in task.problem.parts else "another solver"
-    if not outcome.has_values:
-        raise SolverError(f"{stopped} and no answer; try {other}", outcome.status)
-    tolerance = READING_TOLERANCE * spread(task.data.y)
-    answer = Answer(np.array(mu, float), solver, outcome.status, tolerance, bound=outcome.bound)
-    if outcome.status != "optimal" and not allow_inexact:
-        objective = task.objective(answer.mu, tolerance)
-        reached = f"objective {objective:.7g}"
-        if answer.bound is not None:
-            reached += (
-                f", lower bound {answer.bound:.7g}, gap {max(objective - answer.bound, 0):.3g}"
-            )
-        message = f"{stopped} ({reached}); try {other}, or pass allow_inexact=True for this answer"
-        raise SolverError(message, outcome.status)
-    return answer
+def _advice(task: Task) -> str:
+    return "try solver='exact'" if "exact" in task.problem.parts else "try another solver"
 
 
-def seconds(time_limit: float | None) -> float | None:
-    """Check a time limit."""
-    return None if time_limit is None else real_number("time_limit", time_limit)
+def _require_values(task: Task, solver: str, outcome: Outcome) -> None:
+    if outcome.has_values:
+        return
+    name, status = task.problem.name, outcome.status
+    if status.startswith("infeasible"):
+        raise SolverError(
+            f"{solver} found {name} {status}: nothing meets all its constraints", status
+        )
+    if status.startswith("unbounded"):
+        raise SolverError(
+            f"{solver} found {name} {status}: its objective has no least value", status
+        )
+    reason = outcome.message or _advice(task)
+    raise SolverError(
+        f"{solver} stopped on {name} with status {status!r} and no answer; {reason}", status
+    )
+
+
+def _accepted(task: Task, answer: Answer, allow_inexact: bool) -> Answer:
+    if answer.status in FINISHED or allow_inexact:
+        return answer
+    objective = task.objective(answer.mu, answer.tolerance, answer.helpers)
+    reached = f"objective {objective:.7g}"
+    if answer.bound is not None:
+        reached += f", lower bound {answer.bound:.7g}, gap {max(objective - answer.bound, 0):.3g}"
+    raise SolverError(
+        f"{answer.solver} stopped on {task.problem.name} with status {answer.status!r} "
+        f"({reached}); "
+        f"{_advice(task)}, or pass allow_inexact=True for this answer",
+        answer.status,
+    )
 
 
 def solve_with_cvxpy(
@@ -77,13 +96,40 @@ def solve_with_cvxpy(
     allow_inexact: bool = False,
     options: Params | None = None,
 ) -> Answer:
-    """Solve once, on rescaled data. With no `solver`, choose one."""
-    name = None if solver is None else installed_solver(solver)
-    scaled, centre, scale = _standardise(task)
-    declared, mu = declare(scaled, name)
-    name = name or default_solver(declared)
-    outcome = run_solver(declared, name, seconds(time_limit), options)
-    if outcome.bound is not None:
-        outcome = outcome._replace(bound=outcome.bound * scale**2)
-    answer = centre + scale * mu.value if outcome.has_values else None
-    return as_answer(task, answer, name, outcome, allow_inexact)
+    """Solve, on rescaled data where that is the same problem. With no `solver`, choose one."""
+    asked, units, started = (
+        None if solver is None else installed_solver(solver),
+        units_for(task),
+        perf_counter(),
+    )
+    if units is not None:
+        solved, mu = rescaled(task, units).declare(asked)
+        name = asked or default_solver(solved)
+        outcome = run_within(solved, name, time_limit, options)
+        if task.problem.builtin or outcome.status == "time_limit":
+            _require_values(task, name, outcome)
+        if task.problem.builtin and not solved.constraints:  # Tests hold our own scalings.
+            mu.save_value(units.centre + units.scale * mu.value)
+            return read_answer(task, solved, mu, name, outcome._replace(bound=None), allow_inexact)
+        if outcome.has_values:
+            declared, mu = task.declare(asked)
+            factors, holds = carry_over(solved, declared, mu, units)
+            if holds or (task.problem.builtin and factors):
+                bound = None if outcome.bound is None else outcome.bound * factors[0]
+                answer = read_answer(
+                    task, declared, mu, name, outcome._replace(bound=bound), allow_inexact
+                )
+                pairs = zip(_duals(solved), factors[1:], strict=False)
+                return answer._replace(duals=[_scaled(dual, factors[0] / k) for dual, k in pairs])
+        time_limit = time_limit and max(time_limit - (perf_counter() - started), 1e-6)
+    declared, mu = task.declare(asked)
+    name = asked or default_solver(declared)
+    return read_answer(
+        task, declared, mu, name, run_within(declared, name, time_limit, options), allow_inexact
+    )
+
+
+def _scaled(dual: Any, factor: float) -> Any:
+    if isinstance(dual, list):  # A cone has a dual for each of its arguments.
+        return [factor * part for part in dual]
+    return None if dual is None else factor * dual

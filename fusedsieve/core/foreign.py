@@ -28,17 +28,22 @@ class ForeignSolver:
             arguments = list(inspect.signature(function).parameters.values())[1:]
         except (TypeError, ValueError):  # A compiled function may have no signature.
             arguments = []
-        known = {*problem.parameters, "weights"}
+        known = {*problem.parameters, *["weights"] * problem.takes_weights}
         self._keywords = {
             a.name for a in arguments if a.name in known and a.kind != a.POSITIONAL_ONLY
         }
+        # A solver may insist on weights that the problem does not have: it is given None.
+        known |= {a.name for a in arguments if a.name == "weights" and a.default is a.empty}
         slots = [a for a in arguments if a.kind <= a.POSITIONAL_OR_KEYWORD and a.default is a.empty]
         if any(a.kind == a.VAR_KEYWORD for a in arguments) and not slots:
-            self._keywords |= problem.parameters.keys()
+            self._keywords |= {
+                name for name, spec in problem.parameters.items() if not spec.on_request
+            }
         spare = [
             name
             for name in problem.parameters
             if name not in {a.name for a in arguments} | self._keywords
+            and not problem.parameters[name].on_request
         ]
         required = [name for name in spare if problem.parameters[name].required]
         unnamed = sum(a.name not in known for a in slots)
@@ -48,6 +53,8 @@ class ForeignSolver:
         ]
         self._positions += queue
         self.takes = self._keywords | set(self._positions)
+        if not problem.takes_weights:
+            self.takes.discard("weights")
 
     def __call__(self, y: Any, params: Params) -> Any:
         """Call it with copies of the parameters, which it may then spoil."""

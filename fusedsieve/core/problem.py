@@ -7,6 +7,7 @@ import itertools
 import pickle
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from ..base.tables import encodable
@@ -52,12 +53,15 @@ class Tuning:
         Whether `size` is an unbiased estimate of the degrees of freedom, as SURE needs.
     theory : callable
         ``theory(pilot, fixed)`` returns the parameters that a theorem prescribes.
+    fills : bool
+        Cross-validation fills held-out points in from their neighbours, though gaps are kept.
     """
 
     grid: Callable[[Any, Params], list[Params]] | None = None
     size: Callable[[Any], float] | None = None
     unbiased: bool = False
     theory: Callable[[Any, Params], Params] | None = None
+    fills: bool = False
 
 
 def combinations(fixed: Params, **axes: Iterable[Any]) -> list[Params]:
@@ -85,6 +89,9 @@ class Problem:
     tuning: Tuning = field(default_factory=Tuning)
     builtin: bool = False
     parts: dict[str, tuple[Callable[..., Any], bool]] = field(default_factory=dict)
+    shape: Callable[..., Any] | None = None
+    gaps: str | None = None
+    blocks: str | None = None
 
     def __post_init__(self) -> None:
         self.on_graph = any(spec.kind == "graph" for spec in self.parameters.values())
@@ -121,6 +128,35 @@ class Problem:
     def linear_declaration(self, function: Function) -> Function:
         """Attach a second declaration, for solvers that take only linear programmes."""
         return self._attach("linear", function)
+
+    def prediction(self, function: Function) -> Function:
+        """Attach ``function(mu, y, …)``, which predicts y. It becomes `Fit.fitted`.
+
+        Like `loss`, it takes by name whichever parameters and named variables it needs.
+        """
+        return self._attach("prediction", function)
+
+    def loss(self, function: Function) -> Function:
+        """Attach ``function(mu, y, …)``: each point's loss, by which cross-validation scores."""
+        return self._attach("loss", function)
+
+    def test_data(self, function: Function) -> Function:
+        """Attach ``function(y)``, which turns any test signal into data that the problem takes."""
+        return self._attach("test_data", function)
+
+    def part(self, name: str) -> Callable[[Function], Function]:
+        """Return the decorator for a part that only built-ins have; see docs/architecture.md."""
+        return partial(self._attach, name)
+
+    @property
+    def takes_weights(self) -> bool:
+        """Whether the declaration has a `weights` argument."""
+        return self.parts["declaration"][1]
+
+    @property
+    def takes_arrays(self) -> bool:
+        """Whether y may have several dimensions."""
+        return self.on_graph or self.shape is not None
 
     def _attach(self, part: str, function: Function) -> Function:
         if self.builtin:
@@ -172,6 +208,15 @@ def _unpickle(state: bytes) -> Problem:
     problem = Problem.__new__(Problem)
     problem.__dict__.update(pickle.loads(state))
     return problem
+
+
+def call_by_name(function: Callable[..., Any], leading: tuple[Any, ...], offered: Params) -> Any:
+    """Call a function with those of the `offered` values that it asks for."""
+    asked = list(inspect.signature(function).parameters.values())
+    if not any(argument.kind == argument.VAR_KEYWORD for argument in asked):
+        names = {argument.name for argument in asked[len(leading) :]}
+        offered = {name: value for name, value in offered.items() if name in names}
+    return function(*leading, **offered)
 
 
 def _with_flag(function: Callable[..., Any]) -> tuple[Callable[..., Any], bool]:

@@ -82,11 +82,30 @@ def problems() -> Registry:
     return Registry()
 
 
+def _owner(function: Any) -> Problem:
+    """Find the problem that a function declares, or the built-in that it solves."""
+    name = getattr(function, "__name__", "")
+    if (
+        name in BUILTINS
+        and getattr(function, "__module__", "") == BUILTINS[name].declaration.__module__
+    ):
+        return BUILTINS[name]
+    for problem in reversed(_problems.values()):
+        if problem.declaration is function:
+            return problem
+    other = f", and {name!r} names another problem" if name in _problems else ""
+    raise ValueError(
+        f"the function {name} is not registered{other}; put @fusedsieve.register on it"
+    )
+
+
 def lookup(problem: str | Problem) -> Problem:
     """Find a problem by its name or its equation number."""
     if isinstance(problem, Problem):
         return problem
-    name = problem if isinstance(problem, str) else getattr(problem, "__name__", None)
+    if callable(problem):
+        return _owner(problem)
+    name = problem if isinstance(problem, str) else None
     if name in _problems:
         return _problems[name]
     for candidate in _problems.values():
@@ -164,6 +183,9 @@ def register(  # type: ignore[misc]
     discrete: bool = False,
     shift_invariant: bool = False,
     tuning: Tuning | None = None,
+    shape: Callable[..., Any] | None = None,
+    gaps: str | None = None,
+    blocks: str | None = None,
 ) -> Problem | Callable[[Callable[..., Any]], Problem]:
     """Register a function of ``(mu, y, parameters…)`` that returns a `cvxpy.Problem`.
 
@@ -186,11 +208,20 @@ def register(  # type: ignore[misc]
     shift_invariant : bool
         Adding a constant to y adds it to the answer.
     tuning : Tuning, optional
+    shape : callable, optional
+        ``shape(y, …)`` returns the shape of `mu`, taking parameters by name. Then y may have any
+        number of dimensions, and reaches the declaration as it is.
+    gaps : {"keep", "close"}, optional
+        With "keep", a missing or held-out point stays in its place with the weight 0, so the
+        declaration must take `weights`. With "close" it is removed. The default closes and warns.
+    blocks : {"rows", "regions"}, optional
+        Whether the blocks of a matrix `mu` are runs of equal rows, or connected regions as in an
+        image. The default is rows if there are at least four times as many rows as columns.
 
     Returns
     -------
     Problem
-        Its decorators attach an exact solver or a certificate.
+        Its decorators attach an exact solver, a certificate, a prediction or a loss.
 
     Examples
     --------
@@ -206,6 +237,16 @@ def register(  # type: ignore[misc]
     def enter(function: Callable[..., Any]) -> Problem:
         if not callable(function):
             raise TypeError(f"register takes a function, got {function!r}; a name goes in name=")
+        for trait, value, valid in (
+            ("gaps", gaps, ("keep", "close")),
+            ("blocks", blocks, ("rows", "regions")),
+        ):
+            if value not in (None, *valid):
+                raise ValueError(unknown(trait, value, valid))
+        if not (shape is None or callable(shape)):
+            raise TypeError(
+                f"shape must be a function of y, such as lambda y: y.shape; got {shape!r}"
+            )
         summary = (inspect.getdoc(function) or "").partition("\n")[0]
         problem = Problem(
             name or function.__name__,
@@ -217,6 +258,9 @@ def register(  # type: ignore[misc]
             discrete,
             shift_invariant,
             tuning or Tuning(),
+            shape=shape,
+            gaps=gaps,
+            blocks=blocks,
         )
         install([problem])
         return problem

@@ -1,30 +1,70 @@
-"""Choosing the route to an answer."""
+"""Choosing the route to an answer: the problem's own solver, its plain reference, or CVXPY."""
 
-from ..base.errors import SolverError
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base.errors import SolverError, UnsuitableSolverError
+from ..base.types import Params
 from .answer import Answer
+from .backends import FINISHED
 from .cvxpy_route import solve_with_cvxpy
-from .problem import Solution
+from .problem import BUILTINS, Solution
 from .task import Task
 
 
-def find_answer(task: Task, allow_inexact: bool = False) -> Answer:
-    """Use the problem's own solver, or CVXPY if it has none."""
+class Route(NamedTuple):
+    """The options of `solve` that say how to solve."""
+
+    solver: str = "exact"
+    time_limit: float | None = None
+    allow_inexact: bool = False
+    solver_options: Params | None = None
+
+
+DEFAULT_ROUTE = Route()
+
+
+def _own_answer(task: Task, allow_inexact: bool) -> Answer:
     problem = task.problem
-    if "exact" not in problem.parts:
-        return solve_with_cvxpy(task, None, allow_inexact=allow_inexact)
     if problem.builtin:
         found = task.call("exact")
     else:  # Somebody else's code may write to its input or return anything.
         found = task.with_values(task.data.y.copy()).call("exact")
         found = found if isinstance(found, Solution) else Solution(found)
-        mu = task.data.flat().restrict(found.mu, f"the answer of {problem.name}")
-        found = found._replace(mu=mu)
+        found = found._replace(mu=task.read(found.mu, f"the answer of {problem.name}", True))
     if not isinstance(found, Solution):
         return Answer(found)
-    if found.status != "optimal" and not allow_inexact:
+    if found.status not in FINISHED and not allow_inexact:
+        gap = "" if found.gap is None else f" and gap {found.gap:.3g}"
         raise SolverError(
-            f"the {found.solver} solver stopped on {problem.name} with status {found.status!r} and "
-            f"gap {found.gap:.3g}; pass allow_inexact=True for this answer",
+            f"the {found.solver} solver stopped on {problem.name} with status "
+            f"{found.status!r}{gap}; "
+            "pass allow_inexact=True for this answer",
             found.status,
         )
     return Answer(found.mu, found.solver, found.status, details=found.details, gap=found.gap)
+
+
+def _rational_answer(task: Task) -> Answer:
+    if "rational" not in task.problem.parts:
+        names = ", ".join(name for name, problem in BUILTINS.items() if "rational" in problem.parts)
+        raise UnsuitableSolverError(
+            f"{task.problem.name} has no rational solver; these do: {names}"
+        )
+    exact = task.call("rational")
+    return Answer(
+        np.array(exact, float), "rational", details={"fractions": np.array(exact, object)}
+    )
+
+
+def find_answer(task: Task, route: Route = DEFAULT_ROUTE) -> Answer:
+    """Solve. "exact" is the problem's own solver, or CVXPY if it has none."""
+    solver, time_limit, allow_inexact, options = route
+    if solver != "rational" and (solver != "exact" or "exact" not in task.problem.parts):
+        return solve_with_cvxpy(
+            task, None if solver == "exact" else solver, time_limit, allow_inexact, options
+        )
+    if time_limit is not None or options is not None:
+        raise ValueError("time_limit and solver_options are for CVXPY solvers; name one in solver=")
+    return _rational_answer(task) if solver == "rational" else _own_answer(task, allow_inexact)

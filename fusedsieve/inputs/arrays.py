@@ -21,6 +21,16 @@ def is_pandas(values: object, kind: str) -> bool:
     return "pandas" in sys.modules and isinstance(values, getattr(sys.modules["pandas"], kind, ()))
 
 
+def require_aligned(values: Any, name: str, index: Any, columns: Any = None) -> None:
+    """Refuse a pandas object whose labels are not y's, since we go by position."""
+    is_frame = is_pandas(values, "DataFrame")
+    pairs = [(index, values.index)] if is_frame or is_pandas(values, "Series") else []
+    if is_frame and values.shape[1] > 1:
+        pairs.append((columns, values.columns))
+    if any(ours is not None and not ours.equals(theirs) for ours, theirs in pairs):
+        raise ValueError(f"{name} and y have different indexes; align them, or pass an array")
+
+
 def place(name: str, flat_index: int, shape: tuple[int, ...]) -> str:
     """Name one entry of an array, as in ``y[3]`` or ``y[0, 2]``."""
     return f"{name}[{', '.join(str(i) for i in np.unravel_index(flat_index, shape or (1,)))}]"
@@ -31,7 +41,9 @@ def _from_objects(array: Any, name: str) -> Floats:
     for i, value in enumerate(array.flat):
         if value is None or type(value).__name__ in ("NAType", "MaskedConstant"):
             numbers[i] = np.nan
-        elif isinstance(value, Real | np.bool_) or type(value).__name__ == "Decimal":
+        elif (isinstance(value, Real | np.bool_) and not isinstance(value, np.timedelta64)) or type(
+            value
+        ).__name__ == "Decimal":
             numbers[i] = (
                 min(max(value, -sys.float_info.max), sys.float_info.max)
                 if type(value) is int
@@ -45,12 +57,24 @@ def _from_objects(array: Any, name: str) -> Floats:
     return numbers.reshape(array.shape)
 
 
+def _unmasked(values: Any) -> Any:
+    """Put NaN for the masked entries inside lists, whose masks NumPy would drop."""
+    if isinstance(values, np.ma.MaskedArray):
+        return as_floats(values, "a masked row")
+    if isinstance(values, list | tuple) and not set(map(type, values)) <= {float, int}:
+        return [_unmasked(row) for row in values]
+    return values
+
+
 def as_floats(values: Any, name: str) -> Floats:
     """Convert to float64, with NaN for masked and missing entries. May share the input's memory."""
     if type(values) is np.ndarray and values.dtype == np.float64:
         return values
     if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), np.nan, as_floats(values.filled(0), name))
+        return np.where(
+            np.ma.getmaskarray(values), np.nan, as_floats(np.ma.filled(values, 0), name)
+        )
+    values = _unmasked(values)
     try:
         array = np.asarray(values)
     except ValueError as error:
@@ -118,3 +142,15 @@ def whole_number(name: str, value: Any, minimum: int) -> int:
     if not (math.isfinite(number) and number == int(number) and number >= minimum):
         raise ValueError(expected)
     return int(number)
+
+
+def finite_array(values: Any, name: str, largest: float = LARGEST) -> Floats:
+    """Return a copy, or name the first entry that is not a finite number."""
+    array = as_floats(values, name)
+    copy, bad = checked_copy(array, -largest, largest)
+    if bad is not None:
+        first = int(bad.argmax())
+        raise ValueError(
+            f"{place(name, first, array.shape)} is {copy[first]}; expected a finite number"
+        )
+    return copy.reshape(array.shape)

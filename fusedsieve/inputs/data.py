@@ -1,20 +1,25 @@
 """The door: a caller's signal is checked and copied once, and the rest of the package trusts it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..base.errors import unknown
-from ..base.types import Floats, Ints, Weights
-from .arrays import LARGEST, as_floats, checked_copy, is_pandas, is_vector, place
+from ..base.sums import ones_if_none
+from ..base.types import Bools, Floats, Ints, Params, Weights
+from .arrays import LARGEST, as_floats, checked_copy, is_pandas, is_vector, place, require_aligned
 
 WEIGHT_RANGE = (1e-50, 1e50)
 
 
 @dataclass(slots=True)
 class Data:
-    """The observed points of a signal, flat, and the way back to the caller's indices."""
+    """A signal's points, flat, and the way back to the caller's indices.
+
+    Missing points are closed up, as `observed` and `source` record, or else kept in their places
+    with the weight 0, as `missing` records.
+    """
 
     y: Floats
     weights: Weights
@@ -24,15 +29,38 @@ class Data:
     edges: Ints | None = None  # Between observed points; None for a chain.
     index: Any = None  # A pandas index.
     name: str | None = None
+    missing: Bools | None = None
+    columns: Any = None  # A data frame's column labels.
+
+    def __setstate__(self, state: tuple[None, Params]) -> None:
+        Data.__init__(self, **state[1])  # Older pickles lack the later fields.
 
     @property
     def size(self) -> int:
         """The number of points, missing ones included."""
         return self.y.size if self.source is None else self.source.size
 
-    def flat(self) -> "Data":
-        """Return the observed points as a signal of their own."""
-        return Data(self.y, self.weights, self.y.shape, edges=self.edges)
+    @property
+    def length(self) -> int:
+        """The number of rows; a vector has one for each point, however it lies."""
+        return self.size if is_vector(self.shape) else self.shape[0]
+
+    @property
+    def seen(self) -> Floats:
+        """The observed values, column by column, so that neighbours are neighbours."""
+        if self.observed is not None or is_vector(self.shape):
+            return self.y if self.missing is None else self.y[~self.missing]
+        values = self.with_gaps(self.y).ravel(order="F")
+        return values[~np.isnan(values)]
+
+    def with_places(self) -> "Data":
+        """Put the missing points back, each with the weight 0 and the value before it."""
+        if self.observed is None:
+            return self
+        weights = np.zeros(self.size)
+        weights[self.observed] = ones_if_none(self.weights, self.y)
+        y, missing = self.y[self.source], weights == 0
+        return replace(self, y=y, weights=weights, observed=None, source=None, missing=missing)
 
     def expand(self, values: Any) -> Any:
         """Put one value an observed point back into the input's shape."""
@@ -40,24 +68,13 @@ class Data:
 
     def with_gaps(self, values: Floats) -> Floats:
         """Like `expand`, with NaN at the missing points."""
+        if self.missing is not None:
+            return np.where(self.missing, np.nan, values).reshape(self.shape)
         if self.observed is None:
             return values.reshape(self.shape)
         full = np.full(self.size, np.nan)
         full[self.observed] = values
         return full.reshape(self.shape)
-
-    def restrict(self, candidate: Any, name: str = "candidate") -> Floats:
-        """Check somebody's answer, and keep its observed points."""
-        array = as_floats(getattr(candidate, "mu", candidate), name)
-        if array.size != self.size or not (array.shape == self.shape or is_vector(array.shape)):
-            raise ValueError(f"{name} has shape {array.shape}; expected {self.shape}, as y has")
-        values = array.flatten() if self.observed is None else array.ravel()[self.observed]
-        if not (in_range := np.abs(values) <= 1e10 * LARGEST).all():
-            first = int(in_range.argmin())
-            at = first if self.observed is None else int(self.observed[first])
-            where = place(name, at, array.shape)
-            raise ValueError(f"{where} is {values[first]}; expected a finite number")
-        return values
 
 
 def _observed_points(y: Floats, bad: Any, shape: tuple[int, ...], nan_policy: str) -> Ints:
@@ -78,23 +95,36 @@ def _observed_points(y: Floats, bad: Any, shape: tuple[int, ...], nan_policy: st
 
 
 def _read_weights(weights: Any, data: Data) -> Floats:
+    """Return one weight a point, unchecked. A table may have one weight a row."""
     array = as_floats(weights, "weights")
+    if len(data.shape) == 2 and array.shape == data.shape[:1] and array.size != data.size:
+        array = np.repeat(array, data.shape[1])
     if array.size != data.size or not (array.shape == data.shape or is_vector(array.shape)):
         raise ValueError(f"weights has shape {array.shape}; expected {data.shape}, one a point")
-    if is_pandas(weights, "Series") and not (
-        data.index is None or data.index.equals(weights.index)
-    ):
-        raise ValueError("weights and y have different indexes; align them, or pass an array")
-    kept = array if data.observed is None else array.ravel()[data.observed]
-    copy, bad = checked_copy(kept, *WEIGHT_RANGE)
-    if bad is not None:
-        first = int(bad.argmax())
-        at = first if data.observed is None else int(data.observed[first])
+    require_aligned(weights, "weights", data.index, data.columns)
+    return array
+
+
+def _weigh(data: Data, array: Floats, nan_policy: str) -> None:
+    """Check the weights of the points that have values. A weight of 0 makes its point missing."""
+    data.weights, bad = checked_copy(array, *WEIGHT_RANGE)
+    if bad is None:
+        return
+    zero = data.weights == 0
+    refused = bad & ~np.isnan(data.y) & ~(zero & (nan_policy == "omit"))
+    if refused.any():
+        first = int(refused.argmax())
+        where = place("weights", first, array.shape)
+        if zero[first]:
+            raise ValueError(
+                f"{where} is 0, which marks a missing point; pass nan_policy='omit' to fit the "
+                "others"
+            )
         raise ValueError(
-            f"{place('weights', at, array.shape)} is {copy[first]}; expected a positive number "
+            f"{where} is {data.weights[first]}; expected a positive number "
             f"from {WEIGHT_RANGE[0]:g} to {WEIGHT_RANGE[1]:g}"
         )
-    return copy
+    data.y[zero] = np.nan
 
 
 def read_data(y: Any, weights: Any = None, nan_policy: str = "raise", grid: bool = False) -> Data:
@@ -113,14 +143,18 @@ def read_data(y: Any, weights: Any = None, nan_policy: str = "raise", grid: bool
         )
     values, bad = checked_copy(array, -LARGEST, LARGEST)
     data = Data(values, None, array.shape)
-    if bad is not None:
-        data.observed = _observed_points(values, bad, array.shape, nan_policy)
-        data.y, data.source = values[data.observed], np.maximum(np.cumsum(~bad) - 1, 0)
     if y is not array:
         if is_pandas(y, "Series"):
             data.index, data.name = y.index, None if y.name is None else str(y.name)
-        elif is_pandas(y, "DataFrame") and y.shape[1] == 1:
-            data.index, data.name = y.index, str(y.columns[0])
+        elif is_pandas(y, "DataFrame"):
+            data.columns = y.columns
+            data.index = y.index if y.shape[1] == 1 or grid else None
+            data.name = str(y.columns[0]) if y.shape[1] == 1 else None
     if weights is not None:
-        data.weights = _read_weights(weights, data)
+        _weigh(data, _read_weights(weights, data), nan_policy)
+        bad = bad if nan_policy == "raise" else ~(np.abs(values) <= LARGEST)
+    if bad is not None and bad.any():
+        data.observed = _observed_points(values, bad, array.shape, nan_policy)
+        data.y, data.source = values[data.observed], np.maximum(np.cumsum(~bad) - 1, 0)
+        data.weights = None if data.weights is None else data.weights[data.observed]
     return data

@@ -4,19 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from ..base.regions import grid_edges
 from ..base.types import Floats, Ints
 from .arrays import as_floats, is_vector, nonnegative_vector
 from .data import Data
-
-
-def grid_edges(shape: tuple[int, ...]) -> Ints:
-    """Return the edges between neighbours of a grid, axis by axis, with nodes in C order."""
-    nodes = np.arange(np.prod(shape), dtype=np.int32).reshape(shape)
-    pairs = [
-        np.column_stack([np.delete(nodes, -1, axis).ravel(), np.delete(nodes, 0, axis).ravel()])
-        for axis in range(len(shape))
-    ]
-    return np.concatenate(pairs)
 
 
 def _from_adjacency(matrix: Any, n: int) -> tuple[Ints, Floats]:

@@ -1,5 +1,7 @@
 """What a problem's parameters are, and the checks on their values."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,8 +12,17 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import unknown
+from ..base.lazy import pd
 from ..base.types import Floats
-from .arrays import nonnegative_vector, real_number, whole_number
+from .arrays import (
+    finite_array,
+    is_pandas,
+    is_vector,
+    nonnegative_vector,
+    real_number,
+    require_aligned,
+    whole_number,
+)
 from .data import Data
 
 REQUIRED: Any = _Argument.empty
@@ -27,17 +38,24 @@ class Parameter:
     kind : str
         ``"penalty"`` (finite, at least 0), ``"bound"`` (at least 0, may be infinite), ``"count"``
         (a whole number of at least `minimum`; None stands for n), ``"choice"`` (one of `choices`),
-        ``"per_edge"`` (n − 1 penalties), ``"graph"`` (`edges` and `edge_weights`) or ``"any"``.
+        ``"per_edge"`` (n − 1 penalties), ``"graph"`` (`edges` and `edge_weights`), ``"rows"`` (a
+        dense or sparse matrix with one row a point), ``"positions"`` (a number or date for each
+        point) or ``"any"``.
     help : str
     default : optional
         Without one the parameter is required.
     power : int, optional
-        The value scales as ``y**power``. When every parameter says so, and the objective scales as
-        ``y**2``, CVXPY is given data of unit size.
+        The value scales as ``y**power``. When every parameter says so, and the declaration bears
+        that out, CVXPY is given data of unit size.
     structural : bool
         The declaration needs it as a plain number, so it is never a `cvxpy.Parameter`.
     typical : callable, optional
         ``typical(y)`` is the largest value that matters, from which test cases are drawn.
+    draw : callable, optional
+        ``draw(y, rng)`` returns a value for a test case, such as a design matrix that suits `y`.
+    on_request : bool
+        While at its default it is left out of ``fit.params``, and the test kit varies it only for
+        a solver that names it. A parameter added this way disturbs no earlier program.
 
     Examples
     --------
@@ -54,6 +72,8 @@ class Parameter:
     choices: tuple[str, ...] = ()
     structural: bool = False
     typical: Callable[[Floats], float] | None = None
+    draw: Callable[[Floats, np.random.Generator], Any] | None = None
+    on_request: bool = False
 
     def __post_init__(self) -> None:
         if self.kind not in _CHECKS:
@@ -93,6 +113,42 @@ def _per_edge(spec: Parameter, value: Any, data: Data) -> Floats:
     )
 
 
+def _rows(spec: Parameter, value: Any, data: Data) -> Any:
+    require_aligned(value, spec.name, data.index)
+    if hasattr(value, "tocoo"):
+        from scipy.sparse import csr_array
+
+        matrix = csr_array(value, copy=True)
+        matrix.data = finite_array(matrix.data, f"{spec.name}.data")
+    else:
+        matrix = finite_array(value, spec.name)
+    if matrix.ndim != 2 or matrix.shape[0] != data.length or not matrix.shape[1]:
+        raise ValueError(
+            f"{spec.name} has shape {matrix.shape}; expected {data.length} rows, one for each "
+            "value "
+            "of y, and at least one column"
+        )
+    return matrix
+
+
+def _positions(spec: Parameter, value: Any, data: Data) -> Floats | None:
+    """Read numbers as they are, and dates or durations as days from the first."""
+    if value is None:
+        return None
+    require_aligned(value, spec.name, data.index)
+    value = value.to_timestamp() if is_pandas(value, "PeriodIndex") else value
+    if getattr(getattr(value, "dtype", None), "kind", "O") in "OMm" and np.ndim(value) == 1:
+        times = pd.Index(value)
+        if times.dtype.kind in "Mm":
+            value = (times - times.min()) / pd.Timedelta(days=1)
+    positions = finite_array(value, spec.name)
+    if positions.size != data.length or not is_vector(positions.shape):
+        raise ValueError(
+            f"{spec.name} has shape {positions.shape}; expected {data.length} positions"
+        )
+    return positions.ravel()
+
+
 _CHECKS: dict[str, Callable[[Parameter, Any, Data], Any]] = {
     "penalty": lambda spec, value, data: real_number(spec.name, value),
     "bound": _bound,
@@ -100,5 +156,7 @@ _CHECKS: dict[str, Callable[[Parameter, Any, Data], Any]] = {
     "choice": _choice,
     "per_edge": _per_edge,
     "graph": lambda spec, value, data: value,  # The pair is read together, by `read_graph`.
+    "rows": _rows,
+    "positions": _positions,
     "any": lambda spec, value, data: value,
 }

@@ -9,13 +9,17 @@ Gorinevsky (2009).
 
 import numpy as np
 
-from ..base.types import Floats
-from .compiling import inlined, kernel
+from ..base.types import Floats, Weights
+from .compiling import at, inlined, kernel
 
 
 @kernel
-def factor(w: Floats, give: Floats, shape: tuple[int, ...], gains: Floats) -> Floats:
+def factor(
+    w: Floats, give: Floats, spacing: Weights, shape: tuple[int, ...], gains: Floats
+) -> Floats:
     """Eliminate from the last point back, in O(n·order²). `give` is the diagonal of Σ.
+
+    ``spacing[i·order + a]`` is the distance that difference a + 1 is divided by at point i.
 
     Invariant: rootᵀ·root, with `root` lower triangular, is the curvature of the cost of the points
     from i on, in the state at i. Rotations keep it positive at any order. `shape` has one entry for
@@ -34,7 +38,7 @@ def factor(w: Floats, give: Floats, shape: tuple[int, ...], gains: Floats) -> Fl
                 root[top, a] *= np.sqrt(damping)
         for b in range(top, 0, -1):  # One step back: each difference feeds the one below it.
             for a in range(size):
-                root[a, b] += root[a, b - 1]
+                root[a, b] += root[a, b - 1] * at(spacing, i * top + b - 1)
         for a in range(top - 1, -1, -1):
             length = np.sqrt(root[a, a + 1] ** 2 + root[a + 1, a + 1] ** 2)
             if length > 0:
@@ -53,6 +57,7 @@ def factor(w: Floats, give: Floats, shape: tuple[int, ...], gains: Floats) -> Fl
 @inlined
 def substitute_back(
     give: Floats,
+    spacing: Weights,
     gains: Floats,
     shape: tuple[int, ...],
     r: Floats,
@@ -70,13 +75,14 @@ def substitute_back(
                 slope[a] -= gains[i, a] * push
             slope[top] = v[i]
         for a in range(top, 0, -1):
-            slope[a] += slope[a - 1]
+            slope[a] += slope[a - 1] * at(spacing, i * top + a - 1)
         slope[0] += r[i]
 
 
 @inlined
 def substitute_forward(
     give: Floats,
+    spacing: Weights,
     gains: Floats,
     shape: tuple[int, ...],
     s: Floats,
@@ -89,7 +95,7 @@ def substitute_forward(
     for i in range(x.size):
         x[i] = state[0]
         for a in range(top):
-            state[a] += state[a + 1]
+            state[a] += state[a + 1] * at(spacing, i * top + a)
         if i < give.size:
             force = v[i]
             for a in range(top + 1):

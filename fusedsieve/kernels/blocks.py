@@ -29,19 +29,26 @@ def pooled_mean(mean: float, weight: float, other: float, other_weight: float) -
 
 @inlined
 def block_mean(y: Floats, w: Weights, start: int, stop: int) -> tuple[float, float]:
-    """Return a block's weighted mean and its weight. Equal values give that value exactly."""
-    base = at(y, start)
-    total, weight, rest = 0.0, at(w, start), start + 1
+    """Return a block's weighted mean and its weight. Equal values give that value exactly.
+
+    Sums are taken about the heaviest point, so neither an offset nor a light outlier costs digits.
+    """
+    if w is not None:
+        heaviest, total, weight = start, 0.0, 0.0
+        for i in range(start + 1, stop):
+            heaviest = select(at(w, i) > at(w, heaviest), i, heaviest)
+        for i in range(start, stop):
+            total += at(w, i) * (at(y, i) - at(y, heaviest))
+            weight += at(w, i)
+        return at(y, heaviest) + select(weight > 0, total / weight, 0.0), weight
+    base, total, rest = at(y, start), 0.0, start + 1
     if start + SHORT <= y.size:
         for step in range(1, SHORT):
-            share = select(start + step < stop, at(w, start + step), 0.0)
-            total += share * (at(y, start + step) - base)
-            weight += share
+            total += select(start + step < stop, at(y, start + step) - base, 0.0)
         rest = start + SHORT
     for i in range(rest, stop):
-        total += at(w, i) * (at(y, i) - base)
-        weight += at(w, i)
-    return base + total / weight, weight
+        total += at(y, i) - base
+    return base + total / (stop - start), float(stop - start)
 
 
 @inlined

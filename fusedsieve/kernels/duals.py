@@ -24,6 +24,25 @@ def chain_duals(demand: Floats, give_low: Floats, give_high: Floats, limit: Floa
 
 
 @kernel
+def first_imbalance(least: Floats, most: Floats, floor: Floats, ceiling: Floats) -> int:
+    """Return the first edge whose dual cannot reach [floor, ceiling], or −1 if all can.
+
+    Point i raises the dual by anything from least[i] to most[i]. Each end of the range in reach is
+    held as the wall that it last touched plus a sum, so that a light point counts beside a wall.
+    """
+    low_wall = low = high_wall = high = 0.0
+    for i in range(least.size):
+        low, high = low + least[i], high + most[i]
+        if (low_wall - ceiling[i]) + low > 0 or (high_wall - floor[i]) + high < 0:
+            return i
+        if (low_wall - floor[i]) + low < 0:
+            low_wall, low = floor[i], 0.0
+        if (high_wall - ceiling[i]) + high > 0:
+            high_wall, high = ceiling[i], 0.0
+    return -1
+
+
+@kernel
 def worst_interval(
     force: Floats, most_l1: Floats, most_in: Floats, most_out: Floats, lam1: float, lam2: float
 ) -> tuple[float, float, float]:

@@ -9,7 +9,7 @@ place that is nowhere lowest never will be again, so on noisy data about log n o
 
 import numpy as np
 
-from .compiling import Records, inlined, record
+from .compiling import Records, inlined, record, select
 
 # From the previous piece's `end` to its own, the envelope is cost + weight·(ν − level)².
 PIECE = record(("end", "f8"), ("cost", "f8"), ("weight", "f8"), ("level", "f8"), ("origin", "i8"))
@@ -55,15 +55,19 @@ def advance(
                 continue
             radius = np.sqrt(room / piece.weight)
             low, high = max(low, piece.level - radius), min(high, piece.level + radius)
-            if low >= high:
+            if low > high:  # Far from 0, rounding can leave an interval of one float.
                 continue
         if low > covered:
             size = _put(new, size, low, opening + cost, weight, mean, origin)
         covered = high
         pooled = piece.weight + weight
-        step = (mean - piece.level) * (weight / pooled)
-        total = piece.cost + cost + piece.weight * step * (mean - piece.level)
-        size = _put(new, size, high, total, pooled, piece.level + step, piece.origin)
+        distance, inverse = mean - piece.level, 1.0 / pooled
+        step = distance * (weight * inverse)
+        total = piece.cost + cost + piece.weight * step * distance
+        # Stepping from the heavier side, no digits cancel.
+        from_new = mean - distance * (piece.weight * inverse)
+        level = select(weight > piece.weight, from_new, piece.level + step)
+        size = _put(new, size, high, total, pooled, level, piece.origin)
         best_origin = piece.origin if total < best else best_origin
         best = total if total < best else best
     if covered < np.inf:

@@ -82,6 +82,29 @@ def merge_ties(y: Floats, w: Weights, stops: Ints, levels: Floats) -> int:
 
 
 @kernel
+def write_blocks(
+    y: Floats,
+    w: Weights,
+    stops: Ints,
+    levels: Floats,
+    start: int,
+    lam1: float,
+    rule: int,
+    out: Floats,
+) -> None:
+    """Threshold the blocks that begin at `start` by `rule`, and write them to `out`."""
+    if rule != SOFT:
+        levels, weights = block_means(y, w, stops, start)
+        for block in range(stops.size):
+            mean, threshold = levels[block], lam1 / np.sqrt(weights[block])
+            kept = select(abs(mean) >= threshold, mean, 0.0)
+            levels[block] = select(rule == REFIT_HARD, kept, soft(mean, threshold))
+    elif lam1 > 0:
+        shrink_blocks(y, w, stops, levels, start, lam1)
+    expand(stops, levels, start, out)
+
+
+@kernel
 def fit_stretch(
     y: Floats,
     w: Weights,
@@ -94,12 +117,4 @@ def fit_stretch(
     """Write the thresholded fusion fit of a stretch to `out`, while it is still in the cache."""
     start, stop, dual_in, dual_out = stretch
     stops, levels = stretch_blocks(y, w, lam, start, stop, dual_in, dual_out)
-    if rule != SOFT:
-        levels, weights = block_means(y, w, stops, start)
-        for block in range(stops.size):
-            mean, threshold = levels[block], lam1 / np.sqrt(weights[block])
-            kept = select(abs(mean) >= threshold, mean, 0.0)
-            levels[block] = select(rule == REFIT_HARD, kept, soft(mean, threshold))
-    elif lam1 > 0:
-        shrink_blocks(y, w, stops, levels, start, lam1)
-    expand(stops, levels, start, out)
+    write_blocks(y, w, stops, levels, start, lam1, rule, out)

@@ -7,7 +7,7 @@ others above; the edges between them stay saturated for good, so each side is so
 (Hochbaum; Chambolle and Darbon.) Flows carry over from one cut to the next.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,8 +35,10 @@ class Network(NamedTuple):
 
 
 @kernel
-def build_network(y: Floats, w: Floats, tails: Ints, heads: Ints, capacity: Floats) -> Network:
-    """Lay out the network with no flow and every node in one set."""
+def build_network(
+    y: Floats, w: Floats, tails: Ints, heads: Ints, capacity: Floats
+) -> tuple[Any, Ints]:
+    """Return the fields of a `Network` with no flow and one set, and each edge's forward arc."""
     n, arcs = y.size, 2 * tails.size
     first = np.zeros(n + 1, np.uint32)
     for e in range(tails.size):
@@ -46,16 +48,18 @@ def build_network(y: Floats, w: Floats, tails: Ints, heads: Ints, capacity: Floa
         first[v + 1] += first[v]
     free, excess = first.copy(), w * y
     head, twin, room = np.empty(arcs, np.uint32), np.empty(arcs, np.uint32), np.empty(arcs)
+    forwards = np.empty(tails.size, np.uint32)
     for e in range(tails.size):
         a, b = tails[e], heads[e]
         forward, backward = free[a], free[b]
+        forwards[e] = forward
         free[a] += 1
         free[b] += 1
         head[forward], twin[forward], room[forward] = b, backward, capacity[e]
         head[backward], twin[backward], room[backward] = a, forward, capacity[e]
     order, queue = np.arange(n).astype(np.uint32), np.empty(n, np.uint32)
     distance, region = np.zeros(n, np.int32), np.zeros(n, np.int32)
-    return Network(first, head, twin, room, w, excess, order, queue, distance, region)
+    return (first, head, twin, room, w, excess, order, queue, distance, region), forwards
 
 
 @inlined
@@ -139,8 +143,9 @@ def _centre(net: Network, start: int, stop: int) -> None:
     for slot in range(start, stop):
         total += net.excess[net.order[slot]]
         weight += net.weight[net.order[slot]]
+    level = total / weight if weight > 0 else 0.0  # Missing points have no weight.
     for slot in range(start, stop):
-        net.excess[net.order[slot]] -= net.weight[net.order[slot]] * (total / weight)
+        net.excess[net.order[slot]] -= net.weight[net.order[slot]] * level
 
 
 @inlined

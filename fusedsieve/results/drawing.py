@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,23 +11,25 @@ import numpy as np
 
 from ..base.tables import cell, printable
 from ..base.types import Floats, Ints, Params
-from ..inputs.arrays import is_pandas
+from ..inputs.arrays import is_pandas, is_vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Okabe and Ito's palette, which people with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-GREY = "#9A9A9A"
+GREY = "#8C8C8C"
+MOST_MARKED = 200  # More knots than this would hide the curve.
 MOST_DRAWN = 10_000  # Beyond this, each narrow strip is drawn by its extremes.
 
 
 class Sheet(NamedTuple):
-    """The data to draw on, with NaN at missing points; their pandas index and name, if any."""
+    """The data to draw on, with NaN at missing points; their pandas index, name and positions."""
 
     y: Floats
     labels: Any = None
     name: str | None = None
+    positions: Floats | None = None
 
 
 class Curve(NamedTuple):
@@ -35,6 +38,7 @@ class Curve(NamedTuple):
     values: Floats
     jumps: Ints | None
     label: object
+    knots: Ints | None = None
 
 
 def literal(text: object) -> str:
@@ -69,11 +73,16 @@ def _positions(sheet: Sheet, ax: Axes) -> Any:
     index = sheet.labels
     ax.set_xlabel("index" if index is None or index.name is None else literal(index.name))
     ax.set_ylabel(literal(sheet.name or "value"))
+    if sheet.positions is not None and (index is None or index.dtype.kind != "M"):
+        ax.set_xlabel("x")
+        return sheet.positions
     if index is None:
         return np.arange(len(sheet.y))
     if is_pandas(index, "PeriodIndex"):
         index = index.to_timestamp()
-    if index.dtype.kind in "iufM" and index.is_monotonic_increasing:
+    if index.dtype.kind in "iufM" and (
+        index.is_monotonic_increasing or sheet.positions is not None
+    ):
         return (
             index.tz_localize(None).to_numpy() if index.dtype.kind == "M" else index.to_numpy(float)
         )
@@ -107,14 +116,19 @@ def _draw_data(y: Floats, x: Any, ax: Axes) -> None:
 
 
 def _draw_curve(curve: Curve, x: Any, ax: Axes, colour: str) -> None:
-    values, jumps, label = curve
+    values, jumps, label, knots = curve
     if jumps is None or 2 * jumps.size > MOST_DRAWN:
         corners = _extremes(values)
     else:
         corners = np.unique(np.r_[0, jumps - 1, jumps, values.size - 1])
     style = "default" if jumps is None else "steps-mid"
     look: Params = {"drawstyle": style, "color": colour, "linewidth": 1.6, "gid": "fit"}
+    corners = corners[np.argsort(x[corners], kind="stable")]
     ax.plot(x[corners], values[corners], label=literal(label), **look)
+    if knots is not None and 0 < knots.size <= MOST_MARKED:
+        ax.plot(
+            x[knots], values[knots], "D", color=colour, markersize=4, label="knots", gid="knots"
+        )
 
 
 def plot_image(values: Floats, title: str, ax: Axes | None) -> Axes:
@@ -128,15 +142,78 @@ def plot_image(values: Floats, title: str, ax: Axes | None) -> Axes:
     return ax
 
 
-def plot_series(sheet: Sheet, curve: Curve, ax: Axes | None) -> Axes:
-    """Draw a curve over its data, which are drawn only once on the same axes."""
+def plot_series(
+    sheet: Sheet,
+    curve: Curve,
+    ax: Axes | None,
+    components: Params | None = None,
+    outliers: Ints | None = None,
+) -> Axes:
+    """Draw a curve, and any components, over data that are drawn only once on the same axes."""
     ax = _axes(ax)
     x = _positions(sheet, ax)
     drawn = [line.get_ydata() for line in ax.lines if line.get_gid() == "data"]
-    if not any(np.array_equal(y, sheet.y) for y in drawn):
+    if not any(np.array_equal(y, sheet.y, equal_nan=True) for y in drawn):
         _draw_data(sheet.y, x, ax)
+    earlier = sum(line.get_gid() in ("fit", "component") for line in ax.lines)
+    colours = itertools.islice(cycle(COLOURS), earlier, None)
+    _draw_curve(curve, x, ax, next(colours))
+    for (name, values), colour in zip((components or {}).items(), colours, strict=False):
+        shown = _extremes(values)
+        ax.plot(
+            x[shown], values[shown], color=colour, linewidth=1, label=literal(name), gid="component"
+        )
+    if outliers is not None and outliers.size:
+        shown = outliers[_extremes(sheet.y[outliers])]
+        ax.plot(
+            x[shown],
+            sheet.y[shown],
+            "x",
+            color=COLOURS[1],
+            markersize=5,
+            label="outliers",
+            gid="outliers",
+        )
+    _legend(ax)
+    return ax
+
+
+def plot_columns(sheet: Sheet, fitted: Floats, jumps: Ints, names: Any, ax: Axes | None) -> Axes:
+    """Draw each column's data and fit in a colour of its own, and a line at every shared jump."""
+    ax = _axes(ax)
+    x = _positions(sheet, ax)
+    names = [f"column {k}" for k in range(fitted.shape[1])] if names is None else names
+    for y, values, name, colour in zip(sheet.y.T, fitted.T, names, cycle(COLOURS)):
+        shown = _extremes(y)
+        ax.plot(x[shown], y[shown], ".", color=colour, alpha=0.3, markersize=3, gid="data")
+        _draw_curve(Curve(values, jumps, name), x, ax, colour)
+    if jumps.size <= MOST_MARKED:
+        between = x[jumps - 1] + (x[jumps] - x[jumps - 1]) / 2
+        ax.vlines(
+            between,
+            0,
+            1,
+            transform=ax.get_xaxis_transform(),
+            color="black",
+            linewidth=0.5,
+            linestyle=":",
+        )
+    if len(names) <= len(COLOURS):
+        _legend(ax)
+    return ax
+
+
+def plot_coefficients(values: Floats, label: str, ax: Axes | None) -> Axes:
+    """Draw a variable whose entries are not points of the data, such as a regression's."""
+    ax = _axes(ax)
     earlier = sum(line.get_gid() == "fit" for line in ax.lines)
-    _draw_curve(curve, x, ax, COLOURS[earlier % len(COLOURS)])
+    columns = values.reshape(-1, 1) if is_vector(values.shape) else values.reshape(len(values), -1)
+    for k, column in enumerate(columns.T):
+        curve = Curve(
+            column, np.flatnonzero(np.diff(column)) + 1, label if k == 0 else f"column {k}"
+        )
+        _draw_curve(curve, np.arange(column.size), ax, COLOURS[(earlier + k) % len(COLOURS)])
+    ax.set(xlabel="index of mu", ylabel="mu")
     _legend(ax)
     return ax
 
@@ -201,8 +278,14 @@ def plot_path(lams: Floats, values: Floats, ax: Axes | None) -> Axes:
 def plot_selection(rows: list[Params], taken: int, method: str, ax: Axes | None) -> Axes:
     """Draw the best score for each value of the parameter that was tried at the most values."""
     ax = _axes(ax)
-    names = [name for name, value in rows[0].items() if name != "score" and np.isscalar(value)]
+    names = [
+        name
+        for name, value in rows[0].items()
+        if name not in ("score", "failure") and np.isscalar(value)
+    ]
     name = max(names, key=lambda name: len({row[name] for row in rows}), default=None)
+    chosen_row, rows = rows[taken], [row for row in rows if np.isfinite(row["score"])]
+    taken = next(k for k, row in enumerate(rows) if row is chosen_row)
     places = [row[name] for row in rows] if name else list(range(len(rows)))
     best: dict[Any, float] = {}
     for place, row in zip(places, rows, strict=True):

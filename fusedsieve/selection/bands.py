@@ -26,7 +26,6 @@ from ..inputs.data import Data
 from ..inputs.noise import estimate_sigma, read_noisy_data, sigma_of
 from ..kernels.multiscale import longest_blocks
 from ..results.drawing import Sheet, plot_band
-from ..results.fit import sheet_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,7 +67,8 @@ class Band(Table):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Shade the band and mark the jumps' intervals; on new axes, draw the data too."""
-        return self._plot_on(sheet_of(self._data), ax)
+        data = self._data
+        return self._plot_on(Sheet(data.with_gaps(data.y).ravel(), data.index, data.name), ax)
 
     def _plot_on(self, sheet: Sheet, ax: Axes | None) -> Axes:
         limits = self.lower.ravel(), self.upper.ravel()

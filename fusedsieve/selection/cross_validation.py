@@ -1,63 +1,117 @@
 """Cross-validation for ordered data.
 
 Fold k holds every point whose index is k modulo the number of folds, so each held-out point keeps
-its neighbours. Those fill it in, the problem is solved at full length, and the fit there is the
-prediction. Because n never changes, this needs nothing from a problem: budgets, vectors of
-parameters and graphs all keep their meaning.
+its neighbours. The problem is solved at full length, so budgets, vectors of parameters and graphs
+keep their meaning, and the held-out points are scored by its own loss. A problem that keeps gaps
+gives them the weight 0; for any other they are filled in from their neighbours.
 """
 
+import itertools
+import math
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from ..api.solving import solve_task
-from ..base.sums import weighted_sum
+from ..base.errors import NoMinimiserError, SolverError
+from ..base.regions import grid_edges
+from ..base.sums import ones_if_none
 from ..base.types import Bools, Floats, Params
 from ..core.jobs import run_jobs
+from ..core.losses import point_losses
 from ..core.problem import Problem
-from ..core.task import bind
+from ..core.routes import Route, find_answer
+from ..core.task import Task, bind
 from ..inputs.data import Data
-from ..inputs.graphs import grid_edges
+
+CANDIDATES_A_JOB = 16
 
 
-def _filled(data: Data, held: Bools, copy_previous: bool) -> Floats:
-    y = data.y
+class Scored(NamedTuple):
+    """A candidate's score, and why it has none if its solver failed."""
+
+    score: float
+    failure: str = ""
+
+
+def _filled(task: Task, held: Bools, copy_previous: bool) -> Floats:
+    data, y = task.data, task.data.y
+    shape = task.shaped(y).shape
+    known = ~held if data.missing is None else ~held & ~data.missing
+    if not known.any():
+        return np.where(held, np.roll(y, 1), y)
+    stride = shape[1] if task.by_rows(shape) else 1
     if copy_previous and data.edges is None:
-        before = np.arange(y.size) - 1
-        before[0] = 1
-        return np.where(held, y[before], y)
-    edges = grid_edges(y.shape) if data.edges is None else data.edges
+        places = np.where(known, np.arange(y.size), -1).reshape(-1, stride)
+        before = np.maximum.accumulate(places, axis=0)
+        first = np.where(places >= 0, places, np.flatnonzero(known)[-1]).min(axis=0)
+        return y[np.where(before >= 0, before, first).ravel()]
+    edges = grid_edges(shape) if data.edges is None else data.edges
+    edges = edges[edges[:, 1] - edges[:, 0] == stride] if stride > 1 else edges
     pairs = np.r_[edges, edges[:, ::-1]]
-    node, neighbour = pairs[held[pairs[:, 0]] & ~held[pairs[:, 1]]].T
-    counts, centre = np.bincount(node, minlength=y.size), y[~held].mean()
+    node, neighbour = pairs[held[pairs[:, 0]] & known[pairs[:, 1]]].T
+    counts, centre = np.bincount(node, minlength=y.size), y[known].mean()
     means = centre + np.bincount(node, y[neighbour] - centre, y.size) / np.maximum(counts, 1)
     return np.where(held, means, y)
 
 
-def _fold_errors(
-    problem: Problem, data: Data, candidates: list[Params], folds: int, job: tuple[int, slice]
-) -> list[float]:
-    fold, part = job
-    held = np.arange(data.y.size) % folds == fold
-    # Where jumps are counted, a value half way up one would be a false block.
-    training = _filled(data, held, copy_previous=problem.discrete)
-    weights = None if data.weights is None else data.weights[held]
-    errors = []
-    for params in candidates[part]:
-        mu = solve_task(bind(problem, data, params).with_values(training))._values
-        errors.append(weighted_sum((data.y[held] - mu[held]) ** 2, weights))
-    return errors
+def _training(task: Task, held: Bools, kind: str) -> Data:
+    """Return the data with no trace of the held-out values."""
+    data, problem = task.data, task.problem
+    weights = np.where(held, 0.0, ones_if_none(data.weights, data.y))
+    if (
+        problem.gaps == "keep"
+        and problem.takes_weights
+        and not problem.tuning.fills
+        and weights.any()
+    ):
+        return replace(data, y=_filled(task, held, True), weights=weights, missing=weights == 0)
+    # A mean half way up a jump would be a false block where jumps are counted, and need not be a
+    # value that another loss takes at all.
+    return replace(data, y=_filled(task, held, problem.discrete or kind != "squared"))
+
+
+def _fold_scores(
+    problem: Problem,
+    data: Data,
+    candidates: list[Params],
+    how: tuple[int, str, Route],
+    job: tuple[int, slice],
+) -> list[Scored]:
+    (folds, kind, route), (fold, part), scores = how, job, []
+    tasks = [bind(problem, data, params) for params in candidates[part]]
+    shape = tasks[0].shaped(tasks[0].data.y).shape
+    units = np.arange(math.prod(shape)) // (shape[1] if tasks[0].by_rows(shape) else 1)
+    held = units % folds == fold
+    training = _training(tasks[0], held, kind)
+    for task in tasks:
+        try:
+            answer = find_answer(replace(task, data=training), route)
+        except (SolverError, NoMinimiserError) as error:
+            scores.append(Scored(np.inf, str(error)))
+        else:
+            scores.append(Scored(float(point_losses(task, answer, kind)[held].sum())))
+    return scores
 
 
 def cross_validate(
-    problem: Problem, data: Data, candidates: list[Params], folds: int, n_jobs: int | None
-) -> Floats:
-    """Return each candidate's mean squared error of prediction."""
-    if data.y.size == 1:
-        return np.zeros(len(candidates))
-    folds = min(folds, data.y.size)
-    parts = [slice(start, start + 16) for start in range(0, len(candidates), 16)]
-    jobs = [(fold, part) for fold in range(folds) for part in parts]
-    work = partial(_fold_errors, problem, data, candidates, folds)
-    errors = np.concatenate(run_jobs(work, jobs, n_jobs, "cross-validation"))
-    return np.asarray(errors.reshape(folds, -1).sum(axis=0) / data.y.size)
+    task: Task, candidates: list[Params], folds: int, kind: str, route: Route, n_jobs: int | None
+) -> list[Scored]:
+    """Return each candidate's mean loss on the held-out points. `task` is the first one's."""
+    data, shape = task.data, task.shaped(task.data.y).shape
+    units = shape[0] if task.by_rows(shape) else data.y.size
+    if units == 1:
+        return [Scored(0.0)] * len(candidates)
+    folds, count = min(folds, units), len(candidates)
+    parts = [slice(start, start + CANDIDATES_A_JOB) for start in range(0, count, CANDIDATES_A_JOB)]
+    work = partial(_fold_scores, task.problem, data, candidates, (folds, kind, route))
+    jobs = run_jobs(work, list(itertools.product(range(folds), parts)), n_jobs, "cross-validation")
+    found = [scored for job in jobs for scored in job]
+    return [
+        Scored(
+            sum(s.score for s in found[k::count]) / data.seen.size,
+            max(s.failure for s in found[k::count]),
+        )
+        for k in range(count)
+    ]

@@ -10,15 +10,15 @@ import numpy as np
 from ..api.solving import as_fit
 from ..base.types import Floats, Ints
 from ..core.answer import Answer
-from ..core.registry import lookup
+from ..core.problem import builtin
 from ..core.task import bind
 from ..inputs.data import Data
 from ..inputs.noise import read_noisy_data
 from ..kernels.blocks import block_means
-from ..kernels.fusion import merge_ties
-from ..operators import soft_threshold
+from ..kernels.fusion import merge_ties, shrink_blocks
 from ..results.drawing import plot_path
 from ..results.fit import Fit
+from ..solvers.fusion import fusion_blocks, is_wide
 from ..solvers.path import fusion_times
 
 if TYPE_CHECKING:
@@ -44,6 +44,8 @@ class Path:
     def _blocks(self, lam2: float) -> tuple[Ints, Floats]:
         """Apply Lemma 2.1. A jump keeps the direction that it has in the data."""
         y = self._data.y
+        if is_wide(self._data.weights):  # A light point meets both neighbours at one float.
+            return fusion_blocks(y, self._data.weights, float(lam2), True)
         jumps = np.flatnonzero(self._fuse_at > lam2 * (1 + 1e-14)) + 1
         stops = np.r_[jumps, y.size]
         means, sizes = block_means(y, self._data.weights, stops)
@@ -53,16 +55,15 @@ class Path:
 
     def at(self, lam2: float, lam1: float = 0.0) -> Fit:
         """Read off the fit of (1.2) in O(n), with no new solve."""
-        task = bind(lookup("fused_lasso"), self._data, {"lam1": lam1, "lam2": lam2})
+        task = bind(builtin("fused_lasso"), self._data, {"lam1": lam1, "lam2": lam2})
         stops, levels = self._blocks(task.params["lam2"])
-        return as_fit(
-            task, Answer(np.repeat(soft_threshold(levels, lam1), np.diff(stops, prepend=0)))
-        )
+        shrink_blocks(self._data.y, self._data.weights, stops, levels, 0, task.params["lam1"])
+        return as_fit(task, Answer(np.repeat(levels, np.diff(stops, prepend=0))))
 
     def degrees_of_freedom(self, lam2: float, lam1: float = 0.0) -> int:
         """Return the unbiased estimate: the number of blocks, or with λ₁ > 0 of nonzero blocks."""
         fit = self.at(lam2, lam1)
-        return int(lookup(fit.problem).tuning.size(fit))  # type: ignore[misc]
+        return int(builtin(fit.problem).tuning.size(fit))  # type: ignore[misc]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw fitted values against λ₂: for every point, or for 200 spread along a long signal."""

@@ -6,26 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from ..api.solving import solve_task
-from ..base.errors import unknown
+from ..api.solving import as_fit, solve_task
+from ..base.errors import SolverError, unknown, warn
 from ..base.progress import progress_bar
-from ..base.sums import spread, weighted_sum
+from ..base.sums import local_scale
 from ..base.tables import cell, describe
-from ..base.types import EPS, Floats, Params
+from ..base.types import EPS, Params
+from ..core.losses import loss_kind, point_losses
 from ..core.pilot import Pilot
 from ..core.problem import Problem, combinations
 from ..core.registry import lookup
-from ..core.task import bind, check_names
-from ..inputs.arrays import whole_number
+from ..core.routes import Route, find_answer
+from ..core.task import Task, bind, check_names, place_gaps, read_for
+from ..inputs.arrays import is_vector, whole_number
 from ..inputs.data import Data
 from ..inputs.graphs import read_graph
-from ..inputs.noise import read_noisy_data, sigma_of
+from ..inputs.noise import sigma_of
 from ..results.fit import Fit
 from ..results.selection import Selection
-from .cross_validation import cross_validate
+from .cross_validation import Scored, cross_validate
 from .squeezing import squeeze
 
 METHODS = ("squeeze", "sure", "bic", "cv", "theory")  # In order of preference.
+TIED = 1e-12  # Scores that differ by a smaller share are rounding apart.
 Grid = Mapping[str, Iterable[Any]]
 
 
@@ -37,10 +40,11 @@ def _edge_parameter(problem: Problem) -> str | None:
 def _valid_methods(problem: Problem, has_grid: bool) -> list[str]:
     tuning = problem.tuning
     searchable = has_grid or tuning.grid is not None
+    counts = searchable and tuning.size is not None and "loss" not in problem.parts
     valid = {
         "squeeze": _edge_parameter(problem) is not None and not has_grid,
-        "sure": searchable and tuning.size is not None and tuning.unbiased,
-        "bic": searchable and tuning.size is not None,
+        "sure": counts and tuning.unbiased,
+        "bic": counts,
         "cv": searchable,
         "theory": tuning.theory is not None and not has_grid,
     }
@@ -68,7 +72,10 @@ def _candidates(problem: Problem, pilot: Pilot, fixed: Params, grid: Grid | None
     if grid is None:
         assert problem.tuning.grid is not None
         found = problem.tuning.grid(pilot, fixed)
-        return list({repr(sorted(params.items())): params for params in found}.values())
+        chosen = ({k: v for k, v in params.items() if k not in fixed} for params in found)
+        return list(
+            {repr(sorted(c.items())): p for c, p in zip(chosen, found, strict=True)}.values()
+        )
     if not isinstance(grid, Mapping):
         raise TypeError(f"grid must map parameter names to values, got {type(grid).__name__}")
     check_names(problem, dict(grid))
@@ -83,18 +90,73 @@ def _candidates(problem: Problem, pilot: Pilot, fixed: Params, grid: Grid | None
     return rows
 
 
-def _criterion(problem: Problem, pilot: Pilot, candidates: list[Params], method: str) -> Floats:
+def _criterion(
+    problem: Problem, pilot: Pilot, candidates: list[Params], method: str, route: Route
+) -> list[Scored]:
     """Return (RSS + price·σ²·size)/n. SURE takes σ² off, to estimate the mean squared error."""
     assert problem.tuning.size is not None
-    price = pilot.sigma**2 * (2 if method == "sure" else pilot.log_n)
+    price, n = pilot.sigma**2 * (2 if method == "sure" else pilot.log_n), pilot.data.seen.size
     scores = []
     with progress_bar(len(candidates), method) as tick:
         for params in candidates:
-            fit = solve_task(bind(problem, pilot.data, params))
-            rss = weighted_sum((pilot.y - fit._values) ** 2, pilot.weights)
-            scores.append((rss + price * problem.tuning.size(fit)) / pilot.y.size)
+            task = bind(problem, pilot.data, params)
+            try:
+                answer = find_answer(task, route)
+            except SolverError as error:
+                scores.append(Scored(np.inf, str(error)))
+            else:
+                rss, size = (
+                    point_losses(task, answer, "squared").sum(),
+                    problem.tuning.size(as_fit(task, answer)),
+                )
+                scores.append(
+                    Scored((rss + price * size) / n - pilot.sigma**2 * (method == "sure"))
+                )
             tick(1)
-    return np.array(scores) - (pilot.sigma**2 if method == "sure" else 0.0)
+    return scores
+
+
+def _scoring(task: Task, method: str) -> str:
+    """Say which loss scores the candidates, and warn where that may not be the problem's own."""
+    kind, name = loss_kind(task), task.problem.name
+    if kind == "unknown" or (kind == "declared" and method != "cv"):
+        warn(
+            f"{name} is scored by squared error, which may not be its loss. Attach its loss with "
+            f"@{name}.loss, and tune by cross-validation"
+        )
+        return "squared"
+    if method == "cv" and not task.on_points and task.problem.gaps != "keep":
+        warn(
+            "cross-validation fills each held-out value of y in from its neighbours, which may "
+            "not "
+            f"suit {name}. Register it with gaps='keep' and a `weights` argument"
+        )
+    return kind
+
+
+def _best(scores: list[Scored], scale: float) -> int:
+    """Return the first of the scores that tie, since grids start from the simplest fit."""
+    values = np.nan_to_num([scored.score for scored in scores], nan=np.inf, posinf=np.inf)
+    failures = [scored.failure for scored in scores if scored.failure]
+    if values.min() == np.inf:
+        raise SolverError(
+            f"no candidate could be scored: {(failures or ['every loss is infinite'])[0]}"
+        )
+    if failures:
+        warn(f"{len(failures)} of {len(scores)} candidates failed and were skipped: {failures[0]}")
+    return int(np.argmax(values <= values.min() + TIED * abs(values.min()) + (EPS * scale) ** 2))
+
+
+def _pilot(problem: Problem, data: Data, fixed: Params, sigma: float | None) -> Pilot:
+    """Estimate the noise between observed neighbours, and keep the gaps if the problem does."""
+    connected, kept = replace(data), replace(place_gaps(problem, data))
+    if problem.on_graph:
+        for each in (connected, kept):
+            read_graph(each, fixed.get("edges"), fixed.get("edge_weights"))
+    elif not is_vector(data.shape):
+        weights = None if kept.weights is None else replace(kept, y=kept.weights).seen
+        connected = Data(kept.seen, weights, kept.seen.shape)
+    return Pilot(kept, sigma_of(connected, sigma))
 
 
 def _squeezed(pilot: Pilot, name: str, fixed: Params) -> tuple[Params, Selection]:
@@ -127,19 +189,23 @@ def tune(
     weights: Any = None,
     nan_policy: str = "raise",
     noise: str = "even",
+    solver: str = "exact",
+    time_limit: float | None = None,
+    allow_inexact: bool = False,
+    solver_options: Params | None = None,
     **params: Any,
 ) -> Fit:
     """Choose the parameters that were not given, and return the fit at them.
 
     Parameters
     ----------
-    problem, y, weights, nan_policy, noise
-        As for `solve`.
+    problem, y, weights, nan_policy, noise, solver, time_limit, allow_inexact, solver_options
+        As for `solve`. A candidate whose solver fails is skipped, with a warning.
     method : {"sure", "bic", "cv", "theory", "squeeze"}, optional
         "sure" minimises RSS + 2σ²·df, an unbiased estimate of the risk; "bic" minimises
-        RSS + σ²·log n·size, which favours fewer blocks; "cv" minimises the error on held-out
-        points; "theory" applies Theorem 2.7; "squeeze" finds (2.16)'s vector. The default is the
-        first of squeeze, sure, bic and cv that applies.
+        RSS + σ²·log n·size, which favours fewer blocks; "cv" minimises the problem's loss on
+        held-out points; "theory" applies Theorem 2.7; "squeeze" finds (2.16)'s vector. The default
+        is the first of squeeze, sure, bic and cv that applies.
     grid : dict, optional
         Values to try for each parameter. A problem of your own needs one.
     sigma : float, optional
@@ -162,42 +228,42 @@ def tune(
     found = lookup(problem)
     method = _choose_method(found, method, grid is not None)
     folds = whole_number("folds", folds, 2)
-    data = read_noisy_data(y, weights, nan_policy, noise, found.on_graph)
-    fixed = _checked(found, data, params)
-    connected = replace(data)
-    if found.on_graph:
-        read_graph(connected, fixed.get("edges"), fixed.get("edge_weights"))
-    pilot = Pilot(connected, sigma_of(connected, sigma))
+    data = read_for(found, y, weights, nan_policy, noise)
+    fixed, route = (
+        _checked(found, data, params),
+        Route(solver, time_limit, allow_inexact, solver_options),
+    )
+    pilot = _pilot(found, data, fixed, sigma)
     if method == "squeeze":
         chosen, selection = _squeezed(pilot, str(_edge_parameter(found)), fixed)
     else:
         if method == "theory":
             assert found.tuning.theory is not None
-            candidates, scores = [found.tuning.theory(pilot, fixed)], np.zeros(1)
+            candidates, scores, kind = [found.tuning.theory(pilot, fixed)], [Scored(0.0)], "squared"
         else:
             candidates = _candidates(found, pilot, fixed, grid)
+            first = bind(found, data, candidates[0])
+            kind = _scoring(first, method)
             if method == "cv":
-                scores = cross_validate(found, connected, candidates, folds, n_jobs)
+                scores = cross_validate(first, candidates, folds, kind, route, n_jobs)
             else:
-                scores = _criterion(found, pilot, candidates, method)
-        # The first of the scores that tie, since grids start from the simplest fit.
-        best = int(
-            np.argmax(
-                scores <= scores.min() + 1e-12 * abs(scores.min()) + (EPS * spread(data.y)) ** 2
-            )
-        )
+                scores = _criterion(found, pilot, candidates, method, route)
+        best = _best(scores, local_scale(data.y))
+        chosen, failed = candidates[best], sum(bool(scored.failure) for scored in scores)
         rows = [
             {name: value for name, value in row.items() if name not in fixed}
             | {"score": float(score)}
-            for row, score in zip(candidates, scores, strict=True)
+            | ({"failure": failure} if failed else {})
+            for row, (score, failure) in zip(candidates, scores, strict=True)
         ]
-        chosen = candidates[best]
         summary = (
             describe({name: v for name, v in chosen.items() if name not in fixed}) or "nothing"
         )
         summary += f" chosen by {method}" + (f" from {len(rows)} candidates" * (len(rows) > 1))
+        summary += f" ({failed} failed)" * bool(failed)
+        summary += ", scored by the loss in its declaration" * (kind == "declared")
         summary += "" if method == "cv" else f", with sigma {cell(pilot.sigma)}"
         selection = Selection(method, pilot.sigma, summary, rows, best)
-    fit = solve_task(bind(found, data, chosen))
+    fit = solve_task(bind(found, data, chosen), route)
     fit.selection = selection
     return fit

@@ -7,9 +7,9 @@ import numpy as np
 from ..base.types import EPS, Floats, Ints, Weights
 from ..kernels.blocks import block_means, block_sizes, expand
 from ..kernels.chain import HUGE_PENALTY
+from ..kernels.fusion import shrink_blocks
 from ..kernels.projection import l1_threshold, variation_and_slope
-from ..kernels.thresholds import soft
-from .fusion import fusion_blocks, largest_penalty
+from .fusion import fusion_blocks, is_wide, largest_penalty
 
 
 class _Trial(NamedTuple):
@@ -34,11 +34,11 @@ class _Sieve:
     def __init__(self, y: Floats, w: Weights, l1_bound: float, sup_bound: float) -> None:
         self.y, self.w, self.l1_bound, self.sup_bound = y, w, l1_bound, sup_bound
         self.stops: Ints | None = None  # Of the pooled points, in the original signal.
-        self.lam1 = 0.0
+        self.lam1, self.wide = 0.0, is_wide(w)
 
     def solve_at(self, lam2: float, tv_bound: float) -> _Trial:
         """Solve at `lam2`. If that is too small, keep only its blocks: they never split again."""
-        stops, levels = fusion_blocks(self.y, self.w, lam2)
+        stops, levels = fusion_blocks(self.y, self.w, lam2, self.wide)
         sizes = block_sizes(self.w, stops)
         if self.l1_bound < np.inf:
             self.lam1 = l1_threshold(levels, sizes, self.l1_bound, self.sup_bound, self.lam1)
@@ -100,6 +100,7 @@ def solve_convex_sieve(
         trial = sieve.solve_at(HUGE_PENALTY, np.inf)._replace(lam2=largest_penalty(y, w))
     else:
         trial = _meet_tv_bound(sieve, tv_bound)
-    levels, mu = soft(trial.levels, trial.lam1), np.empty(y.size)
+    levels, mu = trial.levels, np.empty(y.size)
+    shrink_blocks(y, w, trial.stops, levels, 0, trial.lam1)
     expand(trial.stops, np.clip(levels, -sup_bound, sup_bound, out=levels), 0, mu)
     return mu, trial.lam1, float(trial.lam2)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.regions import connected_labels
+from ..base.regions import connected_labels, grid_edges
 from ..base.types import Floats, Ints, Weights
 from ..kernels.blocks import block_means
 
@@ -24,4 +24,16 @@ def read_blocks(mu: Floats, edges: Ints | None, tolerance: float) -> tuple[Ints,
         level = np.abs(mu[edges[:, 0]] - mu[edges[:, 1]]) <= tolerance
         labels = connected_labels(mu.size, edges[level])
     levels = region_means(mu, None, labels)[0]
+    return labels, np.where(np.abs(levels) > tolerance, levels, 0.0)
+
+
+def read_partition(
+    mu: Floats, edges: Ints | None, tolerance: float, by_rows: bool
+) -> tuple[Ints, Floats]:
+    """Read blocks from an array of any shape. With `by_rows`, a block is a run of equal rows."""
+    if not by_rows:
+        is_grid = edges is None and mu.size != max(mu.shape)
+        return read_blocks(mu.ravel(), grid_edges(mu.shape) if is_grid else edges, tolerance)
+    labels = np.r_[0, np.cumsum(np.abs(np.diff(mu, axis=0)).max(axis=1) > tolerance)]
+    levels = np.column_stack([region_means(column.copy(), None, labels)[0] for column in mu.T])
     return labels, np.where(np.abs(levels) > tolerance, levels, 0.0)

@@ -9,7 +9,7 @@ from ..base.threads import in_threads
 from ..base.types import Floats, Ints, Weights
 from ..kernels.blocks import block_means
 from ..kernels.path import Moving, merge_times
-from .fusion import fusion_blocks
+from .fusion import fusion_blocks, is_wide
 
 GROWTH = 8.0
 GROUPS_A_TASK = 4096
@@ -33,12 +33,12 @@ def fusion_times(y: Floats, w: Weights) -> Floats:
     means, sizes = block_means(y, w, np.r_[starts[1:], y.size])
     signs = np.r_[0.0, np.sign(np.diff(means)), 0.0]
     means -= harmless_centre(means)
-    low, growth = 0.0, GROWTH
+    low, growth, wide = 0.0, GROWTH, is_wide(w)
     while means.size > 1:
         stride = 1 + means.size // 1000
         typical = np.median(np.abs(means[1::stride] - means[:-1:stride]) * sizes[1::stride])
         high = max(growth * low, float(typical), 1e-300)
-        stops, _ = fusion_blocks(means, sizes, high)
+        stops, _ = fusion_blocks(means, sizes, high, wide)
         growth = GROWTH if 2 * stops.size < means.size else min(growth**2, 1e6)  # Smooth data.
         times = np.empty(means.size)
         task = partial(_merge_task, Moving(means, sizes, signs), stops, (low, high), times)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.progress import progress_bar
+from ..base.sums import harmless_centre
 from ..base.types import Bools, Floats, Ints, Weights
 from ..kernels.blocks import block_means
 from ..kernels.envelope import PIECE
@@ -49,10 +50,10 @@ class Standardised:
     @classmethod
     def of(cls, y: Floats, w: Weights) -> "Standardised":
         """Standardise `y`."""
-        sample = np.sort(y[:: 1 + y.size // 100])
-        centre = float(sample[sample.size // 2])
-        spread = float(max(y.max() - centre, centre - y.min())) or abs(centre)
-        scale = float(np.ldexp(1.0, int(np.frexp(spread)[1])))
+        centre = harmless_centre(y)
+        # Only tiny data are scaled: dividing by a spike would make the other squares vanish.
+        largest = float(max(y.max() - centre, centre - y.min())) or abs(centre)
+        scale = float(np.ldexp(1.0, min(int(np.frexp(largest)[1]), 0)))
         shifted = y - centre
         shifted /= scale
         return cls(shifted, w, -centre / scale, scale)

@@ -13,28 +13,39 @@ from ..api.solving import as_fit, solve_task
 from ..base.errors import MemoryLimitError, SolverError, UnsuitableSolverError
 from ..base.lazy import cp, pd
 from ..base.progress import progress_bar
-from ..base.sums import spread
+from ..base.sums import beyond_rounding
 from ..base.tables import Table, describe
-from ..base.types import EPS, Params
+from ..base.types import EPS, Floats, Params
 from ..core.answer import Answer
-from ..core.backends import PREFER_LINEAR, TIME_LIMIT, installed_solver
-from ..core.cvxpy_route import solve_with_cvxpy
+from ..core.backends import FINISHED
+from ..core.expressions import is_integer
 from ..core.foreign import ForeignSolver
+from ..core.losses import mu_scale, reading_tolerance
 from ..core.problem import Problem
+from ..core.proofs import branch_and_bound
+from ..core.routes import Route, find_answer
 from ..core.task import READING_TOLERANCE, Task, prepare
-from ..core.verdict import gap_tolerance
+from ..core.verdict import RELATIVE_GAP, gap_tolerance
 from ..results.fit import Fit
 
 OBJECTIVE_TOLERANCE = 1e-6  # Of the objective.
-DISTANCE_TOLERANCE = 1e-4  # Of the data's range.
+DISTANCE_TOLERANCE = 1e-4  # Of the local scale.
 FEASIBILITY_TOLERANCE = 1e-6
-MIXED_INTEGER_SOLVERS = frozenset({"HIGHS", "SCIP", "SCIPY", "ECOS_BB", "CBC", "GLPK", "GLPK_MI"})
-# Unasked, the mixed-integer routes run only where they usually finish in seconds.
-LONGEST_LINEAR, LONGEST_QUADRATIC = 500, 60
+# A numerical solver that misses a certified reference by no more than this many tolerances, taken
+# over the data's whole range, is imprecise and does not contradict it.
+IMPRECISE = 100
+TRIED = ("CLARABEL", "ECOS", "OSQP", "SCS")  # We have settings that make these accurate.
+# Unasked, the slow routes run only up to the lengths where they usually finish in seconds.
+LONGEST = {"HIGHS": 500, "SCIP": 60, "RATIONAL": 30}
+LONGEST_CERTIFIED = 100_000
+BRANCHING = "branch and bound"
 
 
 class Row(NamedTuple):
-    """One solver's result. `status` is "reference", "agrees", "differs", "failed" or "skipped"."""
+    """One solver's result.
+
+    `status` is "reference", "agrees", "imprecise", "differs", "failed" or "skipped".
+    """
 
     solver: str
     objective: float | None = None
@@ -54,18 +65,20 @@ class Report(Table):
     ----------
     title : str
     rows : list of Row
-        The reference first. `gap` is the certificate's where the problem has one, and otherwise
-        the objective less the reference's. `distance` is the largest difference from the reference.
+        The reference first. `gap` is the certificate's for a convex built-in, and otherwise the
+        objective less the reference's. Solvers that were left out have a row with the reason.
+        `distance` is the largest difference from the reference.
     """
 
     title: str
     rows: list[Row]
+    _unasked: frozenset[str] = frozenset()  # Left out by default, and not worth a line each time.
 
     @property
     def ok(self) -> bool:
         """Whether something was compared, and nothing differed or failed."""
         statuses = {row.status for row in self.rows}
-        return "agrees" in statuses and not statuses & {"differs", "failed"}
+        return bool(statuses & {"agrees", "imprecise"}) and not statuses & {"differs", "failed"}
 
     def __bool__(self) -> bool:
         return self.ok
@@ -93,7 +106,7 @@ class Report(Table):
         ]
         notes: dict[tuple[str, str], list[str]] = {}
         for row in self.rows:
-            if row.note:
+            if row.note and not (self.ok and row.solver in self._unasked):
                 notes.setdefault((row.status, row.note), []).append(row.solver)
         lines = [
             f"{', '.join(names)} ({status}): {note}" for (status, note), names in notes.items()
@@ -103,33 +116,72 @@ class Report(Table):
         return self.title, list(Row._fields[:-1]), rows, "\n".join([*lines, verdict])
 
 
-def _reason_to_leave_out(task: Task, solver: str) -> str | None:
+def _reason_to_leave_out(task: Task, solver: str, integer: bool) -> str | None:
     """Say why a solver is not run unless it is named."""
     if solver == "ECOS_BB":
         return "has a record of wrong answers; name it to run it"
-    if not task.problem.discrete:
-        slow = solver in MIXED_INTEGER_SOLVERS
-        return "a linear or mixed-integer solver; name it to run it" if slow else None
-    if solver not in cp.reductions.solvers.defines.INSTALLED_MI_SOLVERS:
-        return "takes no integer variables"
-    if solver == "SCIPY":
-        return "it is HiGHS again; name it to run it"
-    longest = LONGEST_LINEAR if solver in PREFER_LINEAR else LONGEST_QUADRATIC
-    return (
-        f"slow beyond {longest} points; name it to run it" if task.data.y.size > longest else None
+    if solver in TRIED:
+        return "takes no integer variables" if integer else None
+    if solver not in LONGEST:
+        return "we have not tried its settings; name it to run it"
+    if solver != "RATIONAL" and not integer:
+        return "a linear or mixed-integer solver; name it to run it"
+    # A user's own integer problem has no solver but these.
+    if task.data.y.size > LONGEST[solver] and task.problem.builtin:
+        return f"slow beyond {LONGEST[solver]} points; name it to run it"
+    return None
+
+
+def _certified(task: Task) -> bool:
+    """Tell whether every answer gets a certificate, which is cheap only for a convex built-in."""
+    return task.problem.builtin and not task.problem.discrete
+
+
+def _reference_row(fit: Fit, task: Task, seconds: float) -> Row:
+    """Judge the reference by its certificate, wherever one can be had."""
+    row = Row(fit.solver, fit.objective, 0.0, 0.0, len(fit.blocks), "reference", seconds)
+    if fit.status not in FINISHED:
+        return row._replace(status="failed", note=f"stopped with status {fit.status}")
+    if _certified(task) or task.data.y.size <= LONGEST_CERTIFIED:
+        verdict = fit.certificate
+        row = row._replace(gap=verdict.gap if _certified(task) else 0.0)
+        # With no bound at all, the other solvers are the only evidence.
+        undecided = not task.problem.builtin and "to compare with" in verdict.method
+        if (
+            not verdict.ok
+            and not undecided
+            and ("exact" in task.problem.parts or "too loose" not in verdict.method)
+        ):
+            return row._replace(
+                status="failed", note=f"its certificate does not pass: {verdict.method}"
+            )
+    return row._replace(
+        note=""
+        if task.problem.unique
+        else "the minimiser may not be unique, so only objectives are compared"
     )
 
 
+def distances(task: Task, mu: Floats, reference: Floats) -> Floats:
+    """Return how far apart two answers are beyond rounding, at the points that data pin down."""
+    sizes = np.abs(reference).ravel() + (
+        np.abs(task.data.y) if task.on_points and "prediction" not in task.problem.parts else 0
+    )
+    apart = beyond_rounding((mu - reference).ravel(), 8 * sizes)
+    return apart[~task.data.missing] if task.on_points and task.data.missing is not None else apart
+
+
 def _row(name: str, fit: Fit, reference: Fit, task: Task, seconds: float) -> Row:
-    """Judge a fit against the reference, or the reference by its certificate."""
-    excess, y = fit.objective - reference.objective, task.data.y
-    certified = "certificate" in task.problem.parts
-    gap = fit.certificate.gap if certified else excess
+    """Judge a fit against the reference."""
+    excess, mu = fit.objective - reference.objective, fit._values
+    gap = fit.certificate.gap if _certified(task) else excess
     distance = float(np.abs(fit.mu - reference.mu).max())
     row = Row(name, fit.objective, gap, distance, len(fit.blocks), "agrees", seconds)
-    broken = task.infeasibility(task.data.restrict(fit.mu), fit.tolerance)
-    allowed = gap_tolerance(task, reference.objective, OBJECTIVE_TOLERANCE)
-    near = DISTANCE_TOLERANCE * spread(y) + 8 * EPS * np.abs(y).max()
+    broken = task.infeasibility(mu, fit.tolerance, fit._helpers)
+    allowed = gap_tolerance(
+        task, reference._values, reference.objective, OBJECTIVE_TOLERANCE, reference._helpers
+    )
+    allowed += 16 * EPS * abs(reference.objective)
     if fit.status == "time_limit":
         # What it has so far must not contradict the reference.
         beaten = excess < -allowed and task.problem.discrete and not broken
@@ -139,50 +191,80 @@ def _row(name: str, fit: Fit, reference: Fit, task: Task, seconds: float) -> Row
         return row._replace(
             status="skipped", note=f"time limit; objective {fit.objective:.7g}{reached}"
         )
-    if fit.status != "optimal":
-        return row._replace(status="failed", note=f"stopped with status {fit.status}")
+
+    local, whole = mu_scale(task, reference._values)
+    apart = distances(task, mu, reference._values).max() if task.problem.unique else 0.0
     if broken > FEASIBILITY_TOLERANCE:
-        return row._replace(status="differs", note=f"breaks a constraint by {broken:.2g}")
-    if fit is reference:
-        if certified and not fit.certificate.ok:
-            return row._replace(status="failed", note="its certificate does not pass")
-        unique = (
-            ""
-            if task.problem.unique
-            else "the minimiser may not be unique, so only objectives are compared"
-        )
-        return row._replace(status="reference", note=unique)
-    if not abs(excess) <= allowed:
-        return row._replace(
-            status="differs", note=f"objective off by {excess:.2g}; allowed {allowed:.2g}"
-        )
-    if task.problem.unique and distance > near:
-        return row._replace(
-            status="differs", note=f"answer off by {distance:.2g}; allowed {near:.2g}"
-        )
-    return row
+        note = f"breaks a constraint by {broken:.2g}"
+    elif excess < -allowed:
+        note = f"better than the reference by {-excess:.2g}, so the reference is wrong"
+    elif not excess <= allowed:
+        note = f"objective off by {excess:.2g}; allowed {allowed:.2g}"
+    elif apart > DISTANCE_TOLERANCE * local:
+        note = f"answer off by {apart:.2g}; allowed {DISTANCE_TOLERANCE * local:.2g}"
+    elif fit.status not in FINISHED:
+        note = f"stopped with status {fit.status}"
+    else:
+        return row
+    near = (
+        broken * local <= IMPRECISE * FEASIBILITY_TOLERANCE * whole
+        and abs(excess) <= IMPRECISE * max(allowed, OBJECTIVE_TOLERANCE * abs(reference.objective))
+        and apart <= IMPRECISE * DISTANCE_TOLERANCE * whole
+    )
+    if near and fit.solver not in ("callable", "rational") and reference.certificate.ok:
+        note = f"objective off by {excess:.2g}" if note.startswith("better") else note
+        return row._replace(status="imprecise", note=f"{note}, which is its own imprecision")
+    if fit.status not in FINISHED:
+        return row._replace(status="failed", note=f"stopped with status {fit.status}")
+    return row._replace(status="differs", note=note)
 
 
-def _run(task: Task, solver: Any, given: Params, time_limit: float | None) -> Fit:
-    if not callable(solver):
-        name = installed_solver(solver)
-        return as_fit(
-            task, solve_with_cvxpy(task, name, time_limit if name in TIME_LIMIT else None, True)
-        )
+def _branch(task: Task, reference: Fit) -> Answer:
+    tolerance = gap_tolerance(
+        task, reference._values, reference.objective, RELATIVE_GAP, reference._helpers
+    )
+    found = branch_and_bound(*task.declare(), tolerance)
+    if found is None or found[1] is None:
+        raise UnsuitableSolverError("too many choices to search")
+    return Answer(found[1], BRANCHING, tolerance=reading_tolerance(task, found[1]), bound=found[0])
+
+
+def _call(task: Task, solver: Callable[..., Any], given: Params) -> Answer:
     foreign = ForeignSolver(solver, task.problem)
-    params = {name: task.arguments[name] for name in given.keys() | (foreign.takes - {"weights"})}
-    if task.data.weights is not None:
-        params["weights"] = task.data.weights
-    observed = task.data.flat()
-    y = observed.y.reshape(task.data.shape if task.data.observed is None else -1).copy()
+    names = (given.keys() & task.params.keys()) | (foreign.takes - {"weights"})
+    params, data = {name: task.arguments[name] for name in names}, task.data
+    shape = data.shape if data.observed is None else -1
+    if data.weights is not None:
+        params["weights"] = task.shaped(data.weights)
     try:
-        answer = foreign(y, params)
-        mu = observed.restrict(np.ravel(getattr(answer, "mu", answer)), "its answer")
+        mu = task.read(foreign(data.y.reshape(shape).copy(), params), "its answer", closed_up=True)
     except UnsuitableSolverError:
         raise
     except Exception as error:
         raise SolverError(f"{type(error).__name__}: {error}") from error
-    return as_fit(task, Answer(mu, "callable", tolerance=READING_TOLERANCE * spread(task.data.y)))
+    return Answer(mu, "callable", tolerance=READING_TOLERANCE * mu_scale(task, mu)[0])
+
+
+def _run(
+    task: Task, solver: Any, reference: Fit, given: Params, time_limit: float | None
+) -> Answer:
+    if callable(solver):
+        return _call(task, solver, given)
+    if solver == BRANCHING:
+        return _branch(task, reference)
+    plain = str(solver).lower() == "rational"
+    return find_answer(task, Route("rational") if plain else Route(solver, time_limit, True))
+
+
+def _default_solvers(task: Task) -> dict[str, str | None]:
+    """Return every solver to consider, each with the reason for leaving it out if there is one."""
+    builtin = task.problem.builtin
+    integer = task.problem.discrete if builtin else is_integer(task.declare()[0])
+    names = sorted({*cp.installed_solvers(), "ECOS", "SCIP"}) + ["RATIONAL"] * (
+        "rational" in task.problem.parts
+    )
+    found = {name: _reason_to_leave_out(task, name, integer) for name in names}
+    return found | ({BRANCHING: None} if integer and not builtin else {})
 
 
 def crosscheck(
@@ -198,19 +280,21 @@ def crosscheck(
 ) -> Report:
     """Solve one input with the exact solver and with others, and compare.
 
-    A solver agrees if it is feasible, its objective is within 1e-6 of the reference's and, where
-    the minimiser is unique, its answer is within 1e-4 of the data's range. A problem with no
-    solver of its own takes its default CVXPY solver as the reference.
+    The reference is the problem's own solver, or else its default CVXPY solver, and must pass its
+    certificate. Another agrees if it is feasible, its objective is within 1e-6 of the reference's
+    and, where the minimiser is unique, its answer is within 1e-4 of the local scale. A CVXPY solver
+    that narrowly misses a certified reference is "imprecise", which does not fail the check.
 
     Parameters
     ----------
     problem, y, weights, nan_policy, noise, **params
         As for `solve`.
     solvers : sequence of str or callable, optional
-        CVXPY solvers, and functions ``f(y, **params)`` that return μ. The default is every
-        installed solver that suits the problem; the report says why each other one was skipped.
+        CVXPY solvers, "rational", and functions ``f(y, **params)`` that return μ. The default is
+        every solver that we have tried and that suits the problem; `Report.rows` says why each
+        other one was left out.
     time_limit : float, optional
-        Seconds for each CVXPY solver that takes a limit.
+        Seconds for each CVXPY solver.
 
     Examples
     --------
@@ -221,37 +305,45 @@ def crosscheck(
     """
     task = prepare(problem, y, weights, nan_policy, noise, params)
     listed = [solvers] if isinstance(solvers, str) or callable(solvers) else solvers
-    chosen = sorted({*cp.installed_solvers(), "ECOS", "SCIP"}) if listed is None else list(listed)
+    reasons = _default_solvers(task) if listed is None else {}
+    chosen = list(reasons if listed is None else listed)
+    inexact = Route(allow_inexact=True)
     if "exact" in task.problem.parts and task.data.y.size <= 100_000:
-        solve_task(task, True)  # Compile first, so that the time shown is the solver's.
+        solve_task(task, inexact)  # Compile first, so that the time shown is the solver's.
     started = perf_counter()
-    reference = solve_task(task)
-    rows = [_row(reference.solver, reference, reference, task, perf_counter() - started)]
+    reference = solve_task(
+        task, Route(time_limit=None if "exact" in task.problem.parts else time_limit)
+    )
+    rows = [_reference_row(reference, task, perf_counter() - started)]
     with progress_bar(len(chosen), "solvers") as tick:
         for solver in chosen:
             name = (
                 getattr(solver, "__name__", "callable") if callable(solver) else str(solver).upper()
             )
+            name = name.lower() if name in ("RATIONAL", BRANCHING.upper()) else name
             tick(1)
             if not callable(solver) and name in ("EXACT", reference.solver):
                 continue
-            if (
-                listed is None
-                and name in cp.installed_solvers()
-                and (reason := _reason_to_leave_out(task, name))
-            ):
+            if not callable(solver) and (reason := reasons.get(solver)):
                 rows.append(Row(name, note=reason))
                 continue
             started = perf_counter()
             try:
-                fit = _run(task, solver, params, time_limit)
+                fit = as_fit(task, _run(task, solver, reference, params, time_limit))
             except (UnsuitableSolverError, MemoryLimitError) as error:
                 rows.append(Row(name, note=str(error)))
             except SolverError as error:
-                status = "skipped" if error.status == "time_limit" else "failed"
-                rows.append(Row(name, status=status, note=str(error)))
+                # Giving up is no evidence against the reference, unless the solver was asked for.
+                gave_up = error.status == "time_limit" or (
+                    listed is None and error.status == "solver_error"
+                )
+                rows.append(Row(name, status="skipped" if gave_up else "failed", note=str(error)))
+                reasons.pop(name, None)
             else:
                 rows.append(_row(name, fit, reference, task, perf_counter() - started))
     equation = f" ({task.problem.equation})" if task.problem.equation else ""
     title = f"{task.problem.name}{equation} on {task.data.size:,} points: {describe(task.params)}"
-    return Report(title, rows)
+    unasked = (
+        row.solver for row in rows[1:] if row.objective is None and row.solver.upper() in reasons
+    )
+    return Report(title, rows, frozenset(unasked))

@@ -22,12 +22,14 @@ Scores = Mapping[str, Callable[[Any, Signal], Any]]
 
 def _standard_scores(estimate: Any, signal: Signal) -> Params:
     row: Params = {"loss": scoring.loss(estimate, signal.mu)}
-    if signal.mu.ndim > 1:
+    if np.ndim(signal.mu) > 1:
         return row
+    # The oracle of §2.3 averages y within blocks, so it exists only where y is μ plus noise.
+    direct = np.shape(signal.y) == np.shape(signal.mu) and signal.sigma is not None
     found = estimate.jumps if isinstance(estimate, Fit) else np.flatnonzero(np.diff(estimate)) + 1
     true = np.flatnonzero(np.diff(signal.mu)) + 1
     return row | {
-        "oracle_risk": scoring.oracle_risk(signal.mu, signal.sigma),
+        "oracle_risk": scoring.oracle_risk(signal.mu, signal.sigma) if direct else np.nan,
         "blocks": found.size + 1,
         "partition": scoring.same_partition(estimate, signal.mu),
         "signs": scoring.same_signs(estimate, signal.mu),
@@ -74,7 +76,8 @@ def monte_carlo(
     ----------
     signal : callable, Signal or dict of them
         A function that takes ``seed=`` and returns a `Signal`, such as `signals.toy`; or a
-        `Signal`, whose noise is drawn anew.
+        `Signal`, whose noise is drawn anew. Its `mu` is the true value of the problem's variable,
+        in any shape, and its `sigma` is None if y is not `mu` plus Gaussian noise.
     estimators : dict
         From a name to ``(problem, params)``, or to a function of y that returns a `Fit` or array.
     runs, seed : int
@@ -105,6 +108,14 @@ def monte_carlo(
         raise TypeError(
             "signal must be a Signal, a function of seed= that returns one, or a dict of them"
         )
+    for source in signals.values():
+        if isinstance(source, Signal) and (
+            source.sigma is None or np.shape(source.y) != np.shape(source.mu)
+        ):
+            raise ValueError(
+                "this Signal's y is not its mu plus Gaussian noise, so it cannot be drawn anew; "
+                "pass a function of seed= that returns one"
+            )
     if not isinstance(estimators, Mapping) or not all(
         callable(e) or (isinstance(e, tuple) and len(e) == 2) for e in estimators.values()
     ):

@@ -6,15 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..api.solving import solve, solve_task
+from ..api.solving import as_fit, solve_task
 from ..base.errors import SolverError
-from ..base.sums import spread
-from ..base.types import EPS, Floats
+from ..base.sums import beyond_rounding
+from ..base.types import Floats
+from ..core.answer import Answer
+from ..core.backends import LOCAL
+from ..core.cvxpy_route import solve_with_cvxpy
 from ..core.foreign import ForeignSolver
-from ..core.task import READING_TOLERANCE, prepare
-from ..core.verdict import gap_tolerance
+from ..core.losses import mu_scale
+from ..core.task import Task, prepare
+from ..core.verdict import certify_task, gap_tolerance
 from ..inputs.arrays import as_floats
-from ..studies.crosscheck import DISTANCE_TOLERANCE, FEASIBILITY_TOLERANCE, OBJECTIVE_TOLERANCE
+from ..results.fit import Fit
+from ..studies.crosscheck import (
+    DISTANCE_TOLERANCE,
+    FEASIBILITY_TOLERANCE,
+    OBJECTIVE_TOLERANCE,
+    distances,
+)
 from ._sample import Sample
 from ._shrinking import as_python, shrink, source
 
@@ -25,50 +35,88 @@ class Failure(NamedTuple):
     kind: str
     message: str
     got: Floats | None = None
+    rtol: float = np.inf  # The least that would have passed.
 
 
-def judge(case: Sample, answer: Any, rtol: float) -> Failure | None:
-    """Say what is wrong with an answer, if anything."""
+LONGEST_CERTIFIED = 2000  # Past this, proving a count of jumps would take most of the time.
+LONGEST_SHOWN = 200
+
+
+def reference_for(task: Task) -> Fit:
+    """Solve by our own solver if the problem is ours, and else from the declaration alone."""
+    return solve_task(task) if task.problem.builtin else as_fit(task, solve_with_cvxpy(task, None))
+
+
+def _task_of(case: Sample) -> Task:
     params = dict(case.params)
     options = [
         params.pop(*pair)
         for pair in (("weights", None), ("nan_policy", "raise"), ("noise", "even"))
     ]
-    task = prepare(case.problem, case.values, options[0], options[1], options[2], params)
+    return prepare(case.problem, case.values, options[0], options[1], options[2], params)
+
+
+def _compare_objectives(
+    task: Task, mu: Floats, reference: Fit, rtol: float, got: Floats
+) -> Failure | None:
+    relative = rtol if reference.exact else max(rtol, OBJECTIVE_TOLERANCE)
+    least, failures = reference.objective, []
+    allowed = gap_tolerance(task, reference._values, least, relative, reference._helpers)
+    for reading in (0.0, rtol * task.scale):
+        objective = task.objective(mu, reading)
+        excess = float(beyond_rounding(np.array(objective - least), 8 * abs(least)))
+        if (broken := task.infeasibility(mu, reading)) > max(rtol, FEASIBILITY_TOLERANCE):
+            failures.append(
+                Failure("value", f"the answer breaks a constraint, by {broken:.3g}", got, broken)
+            )
+        elif not excess <= allowed:
+            verdict = "the reference is wrong, with" if objective < least else "the least is"
+            message = f"its objective is {objective:.12g}; {verdict} {least:.12g}"
+            failures.append(Failure("value", message, got, relative * excess / allowed))
+        else:
+            return None
+    if reference.status == LOCAL and certify_task(task, Answer(mu)).ok:  # Another local solution.
+        return None
+    return failures[0]
+
+
+def judge(case: Sample, answer: Any, rtol: float, certify: bool = False) -> Failure | None:
+    """Say what is wrong with an answer, if anything. With `certify`, check the reference first."""
+    task = _task_of(case)
     try:
         got = as_floats(getattr(answer, "mu", answer), "the answer")
     except (TypeError, ValueError) as error:
         return Failure("type", f"it returned no array of numbers: {error}")
     try:
-        mu = task.data.restrict(got, "the answer")
+        mu = task.read(got, "the answer")
     except ValueError as error:
-        return Failure("shape" if got.size != case.values.size else "nan", str(error), got)
-    reference, y = solve_task(task), task.data.y
-    if case.problem.unique:
-        relative = rtol if reference.exact else max(rtol, DISTANCE_TOLERANCE)
-        allowed = relative * spread(y) + 64 * EPS * np.abs(y).max()
-        error_size = np.abs(mu - task.data.restrict(reference)).max()
-        if error_size > allowed:
-            return Failure(
-                "value", f"the answer is off by {error_size:.3g}; allowed {allowed:.3g}", got
-            )
+        return Failure("shape" if "has shape" in str(error) else "nan", str(error), got)
+    reference = reference_for(task)
+    checked = (
+        certify
+        and task.problem.builtin
+        and (not task.problem.discrete or len(mu) <= LONGEST_CERTIFIED)
+    )
+    if checked and not reference.certificate.ok:
+        return Failure("reference", f"our own reference is wrong: {reference.certificate}", got)
+    if not case.problem.unique or reference.status == LOCAL:
+        return _compare_objectives(task, mu, reference, rtol, got)
+    scale = mu_scale(task, reference._values)[0]
+    allowed = (rtol if reference.exact else max(rtol, DISTANCE_TOLERANCE)) * scale
+    distance = float(distances(task, mu, reference._values).max())
+    if distance <= allowed:
         return None
-    relative = rtol if reference.exact else max(rtol, OBJECTIVE_TOLERANCE)
-    allowed, failures = gap_tolerance(task, reference.objective, relative), []
-    for reading in (0.0, min(rtol, READING_TOLERANCE) * spread(y)):
-        objective = task.objective(mu, reading)
-        if (broken := task.infeasibility(mu, reading)) > FEASIBILITY_TOLERANCE:
-            failures.append(f"the answer breaks a constraint, by {broken:.3g}")
-        elif not abs(objective - reference.objective) <= allowed:
-            failures.append(
-                f"its objective is {objective:.12g}; the least is {reference.objective:.12g}"
-            )
-        else:
-            return None
-    return Failure("value", failures[0], got)
+    return Failure(
+        "value",
+        f"the answer is off by {distance:.3g}; allowed {allowed:.3g}",
+        got,
+        distance / scale,
+    )
 
 
-def attempt(solver: ForeignSolver, case: Sample, rtol: float) -> Failure | None:
+def attempt(
+    solver: ForeignSolver, case: Sample, rtol: float, certify: bool = False
+) -> Failure | None:
     """Run a solver on one input, and judge it."""
     y = case.y
     try:
@@ -77,7 +125,7 @@ def attempt(solver: ForeignSolver, case: Sample, rtol: float) -> Failure | None:
         return Failure(type(error).__name__, f"it raised {type(error).__name__}: {error}")
     if not np.array_equal(y, case.values):
         return Failure("overwrite", f"it changed its input, to {source(np.asarray(y))}")
-    return judge(case, answer, rtol)
+    return judge(case, answer, rtol, certify)
 
 
 def _convention_slip(evidence: list[tuple[Sample, Failure]], rtol: float) -> str | None:
@@ -91,6 +139,7 @@ def _convention_slip(evidence: list[tuple[Sample, Failure]], rtol: float) -> str
         and specs[name].kind in ("penalty", "per_edge", "any")
         and np.asarray(value).dtype.kind in "if"
         and np.any(value)
+        and np.ndim(value) < 2
     ]
     slips = {
         "/ 2": (0.5, 0),
@@ -128,8 +177,13 @@ def _convention_slip(evidence: list[tuple[Sample, Failure]], rtol: float) -> str
 def explain(headline: str, evidence: list[tuple[Sample, Failure]], rtol: float) -> str:
     """Write a failure so that it can be pasted and run."""
     case, failure = evidence[-1]
+    if case.values.size > LONGEST_SHOWN:
+        return (
+            f"{headline}: {failure.message}\n\nIt is too long to show; the same seed draws it "
+            "again."
+        )
     lines = [f"{headline}: {failure.message}", "", *as_python(case), ""]
-    lines.append(f"expected: {source(solve(case.problem, case.values, **case.params).mu)}")
+    lines.append(f"expected: {source(reference_for(_task_of(case)).mu)}")
     if failure.got is not None:
         lines.append(f"got:      {source(failure.got)}")
     if failure.kind == "value" and (slip := _convention_slip(evidence, rtol)):
@@ -144,7 +198,11 @@ def report(solver: ForeignSolver, case: Sample, failure: Failure, rtol: float) -
     def still_fails(smaller: Sample) -> bool:
         try:
             found = attempt(solver, smaller, rtol)
-        except (ValueError, SolverError):  # The problem itself refuses the smaller input.
+        except (
+            ValueError,
+            IndexError,
+            SolverError,
+        ):  # The problem itself refuses the smaller input.
             return False
         if found is None or found.kind != failure.kind:
             return False
@@ -163,5 +221,5 @@ def check_case(function: Callable[..., Any], case: Sample, rtol: float) -> None:
     case = replace(
         case, params={k: v for k, v in case.params.items() if k in solver.takes or k == "weights"}
     )
-    if failure := attempt(solver, case, rtol):
+    if failure := attempt(solver, case, rtol, certify=True):
         raise AssertionError(report(solver, case, failure, rtol))

@@ -39,6 +39,7 @@ class Sample:
     values: Floats
     params: Params
     layout: str = "plain"
+    extreme: bool = False  # Beyond what an iterative solver can be expected to resolve.
 
     @property
     def y(self) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..base.types import Ints
 from ._sample import LAYOUTS, Sample
 
-MOST_TRIES = 300
+MOST_TRIES, MOST_SECONDS = 300, 3.0
 
 
 def _keeping(case: Sample, kept: Ints, axis: int) -> Sample:
@@ -17,7 +18,9 @@ def _keeping(case: Sample, kept: Ints, axis: int) -> Sample:
     params = dict(case.params)
     for name, value in params.items():
         if name == "weights":
-            params[name] = np.take(value, kept, axis)
+            params[name] = np.take(value, kept, axis) if axis < np.ndim(value) else value
+        elif case.problem.parameters[name].kind in ("rows", "positions") and np.ndim(value):
+            params[name] = np.asarray(value)[kept] if axis == 0 else value
         elif case.problem.parameters[name].kind == "per_edge" and np.ndim(value):
             params[name] = np.asarray(value)[kept[1:] - 1]
     if params.get("edges") is not None:
@@ -45,9 +48,9 @@ def _simpler(case: Sample) -> Iterator[Sample]:
 
 def shrink(case: Sample, still_fails: Callable[[Sample], bool]) -> Sample:
     """Drop points and digits for as long as the failure stays."""
-    options = _simpler(case)
+    options, deadline = _simpler(case), perf_counter() + MOST_SECONDS
     for _ in range(MOST_TRIES):
-        if (option := next(options, None)) is None:
+        if (option := next(options, None)) is None or perf_counter() > deadline:
             break
         if still_fails(option):
             case, options = option, _simpler(option)

@@ -103,8 +103,7 @@ def test_relaxing_the_big_m_programme_gives_the_convex_sieve():
 
 def test_nonconvex_certificate_says_what_it_did():
     verdict = fs.certify("potts", [0, 0, 5], [0, 0, 5], jump_cost=1)
-    assert verdict.ok
-    assert "compared with the exact solver" in verdict.method
+    assert (verdict.proved, verdict.method) == (True, "potentials")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,61 @@
+"""The difference operator of trend filtering: the problem's own definition, in NumPy."""
+
+from typing import Any
+
+import numpy as np
+
+from .sums import local_scale
+from .types import EPS, Floats
+
+
+class Differences:
+    """D takes `count` differences: D⁽ᵏ⁺¹⁾ = D¹·diag(k/(xᵢ₊ₖ − xᵢ))·D⁽ᵏ⁾, on rising positions x.
+
+    With no `x` the points are evenly spaced, and every distance is 1.
+    """
+
+    def __init__(self, count: int, x: Floats | None = None) -> None:
+        self.count, self.x = count, x
+        self.distances: list[Any] = (
+            [] if x is None else [(x[k:] - x[:-k]) / k for k in range(1, count)]
+        )
+
+    def _divided(self, values: Floats, k: int) -> Floats:
+        return values / self.distances[k] if k < len(self.distances) else values
+
+    def of(self, mu: Floats, absolute: bool = False) -> Floats:
+        """Return Dμ; with `absolute`, the sum of its terms' sizes."""
+        for k in range(self.count):
+            mu = self._divided(mu[1:] + mu[:-1] if absolute else mu[1:] - mu[:-1], k)
+        return mu
+
+    def adjoint(self, u: Floats) -> Floats:
+        """Return Dᵀu."""
+        for k in reversed(range(self.count)):
+            u = self._divided(u, k)
+            u, inner = np.empty(u.size + 1), u
+            u[0], u[-1] = -inner[0], inner[-1]
+            np.subtract(inner[:-1], inner[1:], out=u[1:-1])
+        return u
+
+    def integrate(self, force: Floats) -> Floats:
+        """Return u with Dᵀu = force, where `force` has no polynomial part."""
+        for k in range(self.count):
+            force = -np.cumsum(force)[:-1] * (self.distances[k] if k < len(self.distances) else 1)
+        return force
+
+    def polynomial(self, y: Floats, w: Floats) -> Floats:
+        """Return the weighted least-squares polynomial, which D does not see."""
+        x = np.arange(y.size) if self.x is None else self.x
+        degree, root = min(self.count, int(np.count_nonzero(w))) - 1, np.sqrt(w)
+        basis = np.polynomial.legendre.legvander(2 * (x - x[0]) / (np.ptp(x) or 1) - 1, degree)
+        base = y[w.argmax()]
+        fitted = np.linalg.lstsq(basis * root[:, None], (y - base) * root, rcond=None)[0]
+        return np.asarray(base + basis @ fitted)
+
+    def bends(self, mu: Floats) -> Floats:
+        """Return Dμ, with 0 where the rounding of μ itself explains it."""
+        bends, size = self.of(mu), np.abs(mu) + local_scale(mu)
+        return np.where(
+            np.abs(bends) > 2 * self.count * EPS * self.of(size, absolute=True), bends, 0.0
+        )

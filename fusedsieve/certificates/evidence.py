@@ -1,0 +1,32 @@
+"""What a check finds."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..base.types import Floats
+
+# A point this far from its optimal value, as a share of the local scale, is wrong however light.
+MISPLACED = 1e-3
+
+
+class Evidence(NamedTuple):
+    """A bound `gap` on the candidate's excess objective, and how it was found.
+
+    The gap is `verified` if it rests on a lower bound that was checked here. It may be off by
+    `rounding`. An `objection` is a reason to reject the candidate whatever the gap.
+    """
+
+    gap: float
+    dual: Any = None
+    method: str = "duality gap"
+    verified: bool = True
+    rounding: float = 0.0
+    objection: str = ""
+
+
+def misplaced(errors: Floats, allowed: Any) -> str:
+    """Name the point that is furthest beyond its allowance, if any is."""
+    excess = np.ravel(errors - allowed)
+    worst = int(excess.argmax())
+    return f"point {worst} is off by {np.ravel(errors)[worst]:.2g}" if excess[worst] > 0 else ""

@@ -1,0 +1,54 @@
+"""The blocks of a fit, or the pieces of a trend, as records."""
+
+from typing import Any
+
+import numpy as np
+
+from ..base.types import Floats, Ints, Params
+
+BLOCK = [("start", "i8"), ("stop", "i8")]
+REGION = [("label", "i8"), ("points", "i8")]
+
+
+def records(
+    ends: list[tuple[str, str]], first: Ints, second: Ints, **columns: Floats
+) -> np.recarray[Any, Any]:
+    """Join columns, each of which may hold a row for every record."""
+    table = np.recarray(len(first), [*ends, *((k, "f8", v.shape[1:]) for k, v in columns.items())])
+    for name, values in zip(
+        table.dtype.names or (), (first, second, *columns.values()), strict=True
+    ):
+        table[name] = values
+    return table
+
+
+def pieces(mu: Floats, knots: Ints, x: Floats | None) -> np.recarray[Any, Any]:
+    """Return the polynomial pieces between knots, with points counted in order of position.
+
+    `value` is the fit at a piece's first point, and `end_value` at the next knot or the last point.
+    """
+    order = np.arange(mu.size) if x is None else np.argsort(x, kind="stable")
+    starts = np.union1d([0], np.argsort(order)[knots]).astype(np.int64)
+    stops = np.r_[starts[1:], mu.size]
+    columns = {"value": mu[order[starts]], "end_value": mu[order[np.minimum(stops, mu.size - 1)]]}
+    return records(
+        BLOCK, starts, stops, **columns, **({} if x is None else {"x": x[order[starts]]})
+    )
+
+
+def spread_out(columns: Params, names: Any) -> Params:
+    """Turn each matrix into one column for each of its own, called ``value_a`` and so on."""
+    flat = {}
+    for key, values in columns.items():
+        if values.ndim == 1:
+            flat[key] = values
+        else:
+            labels = (
+                names
+                if names is not None and len(set(map(str, names))) == values.shape[1]
+                else range(values.shape[1])
+            )
+            flat |= {
+                f"{key}_{label}": column for label, column in zip(labels, values.T, strict=True)
+            }
+    return flat

@@ -1,0 +1,69 @@
+"""A fit as a versioned dict of plain values, so that a pickle outlives the classes behind it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..base.types import Floats, Params
+from ..core.expressions import assign, move_tangents, value_of
+from ..core.losses import probe_values
+from ..core.registry import RELEASED
+from ..core.task import Task
+
+PICKLE_FORMAT = 2
+STORED = (
+    *("problem", "params", "solver", "status", "tolerance", "objective"),
+    *("_values", "_predicted", "_details", "_marks", "_bound", "_gap", "_duals", "_helpers"),
+    *("_builtin", "_has_details", "_on_points", "_by_rows", "_fingerprint"),
+)
+
+
+def upgraded(state: Params) -> Params:
+    """Bring a stored fit to today's format."""
+    state = dict(state)
+    if (version := state.pop("format")) > PICKLE_FORMAT:
+        raise ValueError(f"this fit is in format {version}; upgrade fusedsieve to open it")
+    if version == 1:
+        name, details = state["problem"], state["_details"] or {}
+        is_trend = state["solver"] == "banded interior point" and name in RELEASED
+        state |= {
+            "_builtin": name in RELEASED,
+            "_has_details": not name.endswith((", relaxed", ", constrained")),
+            "_on_points": True,
+            "_by_rows": False,
+            "_marks": {"knots": details["knots"], "degree": state["params"]["order"]}
+            if is_trend
+            else {},
+            "_predicted": state["_values"],
+            "_fingerprint": None,
+            "_variables": {},
+            "_duals": [],
+            "_helpers": None,
+        }
+    return state
+
+
+def fingerprint(task: Task) -> Floats:
+    """Evaluate a declaration at a fixed point, to tell later whether it is still the same one."""
+    declared, _ = task.declare()
+    assign(declared, probe_values(declared))
+    move_tangents(declared)
+    sides = [declared.objective, *(side for c in declared.constraints for side in c.args)]
+    return np.array([np.sum(value_of(side)) for side in sides])
+
+
+def require_same_definition(
+    task: Task, stored: Floats | None, objectives: Callable[[], tuple[float, float]]
+) -> None:
+    """Refuse to judge a stored fit by a problem that has since been given another meaning."""
+    try:
+        then, now = objectives() if stored is None else (stored, fingerprint(task))
+        same = np.shape(then) == np.shape(now) and np.allclose(then, now, 1e-6, 0, equal_nan=True)
+    except TypeError:  # Its parameters have changed.
+        same = False
+    if not same:
+        raise ValueError(
+            f"{task.problem.name} was redefined after this fit was made, so the fit cannot be "
+            "judged "
+            "by it; register the earlier definition, or solve again"
+        )
