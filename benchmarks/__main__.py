@@ -7,7 +7,15 @@ import numpy as np
 
 from fusedsieve.base.threads import thread_count
 
-NAMES = ["fusion", "segmentation", "extensions", "overheads", "statistics", "conformance"]
+NAMES = [
+    "fusion",
+    "segmentation",
+    "extensions",
+    "overheads",
+    "statistics",
+    "workbench",
+    "conformance",
+]
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"unknown benchmark {unknown.pop()!r}; expected some of: {', '.join(NAMES)}")

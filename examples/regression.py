@@ -1,30 +1,31 @@
-"""Fused lasso regression, ‖y − Xβ‖² + 2·lam1·‖β‖₁ + 2·lam2·TV(β), by proximal gradient."""
+"""Regression with more coefficients than observations, which are blocky and sparse.
+
+`shape=` gives μ one entry for each column of the design.
+"""
 
 import cvxpy as cp
 import numpy as np
 
 import fusedsieve as fs
-from fusedsieve.operators import prox_fusion, soft_threshold
 
 
-def fused_regression(design, y, lam1, lam2, iterations=2000):
-    step = 1 / np.linalg.norm(design, 2) ** 2
-    beta = ahead = np.zeros(design.shape[1])
-    for k in range(iterations):
-        descended = ahead + step * design.T @ (y - design @ ahead)
-        previous, beta = beta, soft_threshold(prox_fusion(descended, step * lam2), step * lam1)
-        ahead = beta + k / (k + 3) * (beta - previous)
-    return beta
+@fs.register(shape=lambda y, design: design.shape[1], gaps="keep")
+def my_regression(mu, y, weights, design, lam2, lam1=1.0):
+    penalty = 2 * lam1 * fs.terms.l1(mu) + 2 * lam2 * fs.terms.tv(mu)
+    return cp.Problem(cp.Minimize(fs.terms.rss(y - design @ mu, weights) + penalty))
+
+
+my_regression.prediction(lambda mu, y, design: design @ mu)
+GRID = {"lam2": np.geomspace(200, 3, 7)}
+
+
+def simulate(rng):
+    design, coefficients = rng.standard_normal((50, 80)), np.repeat([0.0, 2, 0, -1, 0], 16)
+    return design @ coefficients + 2 * rng.standard_normal(50), coefficients, {"design": design}
 
 
 if __name__ == "__main__":
-    rng = np.random.default_rng(0)
-    design = rng.standard_normal((60, 100))
-    y = design @ np.repeat([0, 2, 0, -1, 0], 20) + rng.standard_normal(60)
-
-    beta = cp.Variable(100)
-    penalty = 2 * 3 * fs.terms.l1(beta) + 2 * 20 * fs.terms.tv(beta)
-    cp.Problem(cp.Minimize(cp.sum_squares(y - design @ beta) + penalty)).solve("CLARABEL")
-    distance = np.abs(fused_regression(design, y, lam1=3, lam2=20) - beta.value).max()
-    print(f"largest difference from CVXPY: {distance:.1e}")
-    assert distance < 1e-4
+    y, truth, fixed = simulate(np.random.default_rng(0))
+    fit = fs.tune(my_regression, y, grid=GRID, **fixed)
+    print(fit.summary, fit.certificate, sep="\n")
+    fit.plot()

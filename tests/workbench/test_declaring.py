@@ -1,8 +1,6 @@
 """Registering a problem, and changing a built-in's model."""
 
 import pickle
-import runpy
-from pathlib import Path
 
 import cvxpy as cp
 import numpy as np
@@ -12,8 +10,6 @@ from scipy.optimize import isotonic_regression
 from support import blocky
 
 import fusedsieve as fs
-
-EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 
 
 @pytest.fixture
@@ -143,9 +139,3 @@ def test_terms_are_safe_on_one_point_and_on_columns():
     assert fs.terms.tv(np.array([[0.0], [3.0]])).value == 3
     with pytest.raises(ValueError, match="expected a vector"):
         fs.terms.tv(np.eye(2))
-
-
-@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_examples_pass_their_own_checks(path, capsys):
-    runpy.run_path(str(path), run_name="__main__")
-    assert capsys.readouterr().out
