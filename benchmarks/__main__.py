@@ -11,6 +11,7 @@ NAMES = [
     "fusion",
     "segmentation",
     "extensions",
+    "losses",
     "overheads",
     "statistics",
     "workbench",

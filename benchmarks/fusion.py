@@ -10,19 +10,21 @@ import fusedsieve as fs
 from .measuring import in_new_process, on_one_thread, peer, race, show
 
 N = 1_000_000
-PENALTIES = (1.0, 20.0)
+PENALTIES = (0.1, 1.0, 10.0, 100.0, 1000.0, 10_000.0)
 
 
 def signals(n):
-    rng, wave = np.random.default_rng(0), np.sin(np.linspace(0, 20, n))
+    rng, t = np.random.default_rng(0), np.linspace(0, 1, n)
     yield (
         "noisy blocks",
         np.repeat(2 * rng.standard_normal(n // 1000), 1000) + rng.standard_normal(n),
     )
-    yield "pure noise", rng.standard_normal(n)
-    yield "noisy sine", wave + 0.3 * rng.standard_normal(n)
+    yield "noise", rng.standard_normal(n)
+    yield "noisy sine", np.sin(20 * t) + 0.1 * rng.standard_normal(n)
+    yield "noisy chirp", np.sin(600 * t * t) + 0.3 * rng.standard_normal(n)
     yield "random walk", rng.standard_normal(n).cumsum()
-    yield "noise-free sine", wave
+    yield "noise-free cubic", 20 * t * (t - 0.5) * (t - 1)
+    yield "Poisson counts", 1.0 * rng.poisson(np.repeat(rng.uniform(0.5, 8, 50), n // 50))
 
 
 def fusion_peers():
@@ -40,30 +42,32 @@ def fusion_peers():
 
 
 def against(peers, ours, penalty):
-    """Yield a row for each signal and penalty, and then the geometric means."""
+    """Yield the speed-ups for each signal, on all threads and on one, and then their means."""
     ratios = []
     for name, y in signals(N):
+        racing = dict(peers)
         for lam2 in PENALTIES:
             lam = penalty(lam2)
-            calls = {key: partial(call, y, lam) for key, call in peers.items()}
-            mine = partial(ours, y, lam)
-            times, results = race(calls | {"all": mine, "one": on_one_thread(mine)})
-            best = min(calls, key=times.get)
-            assert np.abs(results[best] - results["all"].mu).max() < 1e-6, (name, best)
-            ratios.append((times[best] / times["all"], times[best] / times["one"]))
-            yield (
-                name,
-                lam2,
-                best,
-                *(1e9 * times[key] / N for key in (best, "all", "one")),
-                *ratios[-1],
+            calls, mine = (
+                {key: partial(call, y, lam) for key, call in racing.items()},
+                partial(ours, y, lam),
             )
-    yield "geometric mean", *[None] * 5, *map(geometric_mean, zip(*ratios, strict=True))
+            times, results = race(
+                calls | {"all": mine, "one": on_one_thread(mine)}, 3, patience=0.2
+            )
+            best = min(calls, key=times.get)
+            assert np.abs(results[best] - results["all"].mu).max() < 1e-5, (name, best)
+            ratios.append((times[best] / times["all"], times[best] / times["one"]))
+            # A peer that has turned quadratic only gets slower.
+            racing = {key: call for key, call in racing.items() if times[key] < 20 * times[best]}
+        yield name, *(f"{both:.1f} / {one:.1f}" for both, one in ratios[-len(PENALTIES) :])
+    for label, summary in (("geometric mean", geometric_mean), ("least", min)):
+        yield label, " / ".join(f"{summary(column):.2f}" for column in zip(*ratios, strict=True))
 
 
 def relatives():
     for name, y in signals(N):
-        for lam2 in PENALTIES:
+        for lam2 in (1.0, 100.0):
             lam1 = 0.1 * np.abs(fs.fusion(y, lam2).mu).mean()
             mu = fs.fused_lasso(y, lam1, lam2).mu
             times, results = race(
@@ -120,18 +124,13 @@ def accuracy(peers):
 
 
 def main():
-    header = [
-        "signal",
-        "lam2",
-        "fastest peer",
-        "peer, ns a point",
-        "ours",
-        "ours, one thread",
-        "speed-up",
-        "on one thread",
-    ]
+    header = ["signal", *(f"lam2 = {lam2:,g}" for lam2 in PENALTIES)]
     if peers := fusion_peers():
-        show("fusion, n = 1e6", header, against(peers, fs.fusion, float))
+        show(
+            "fusion, n = 1e6: the fastest peer over ours, on all threads / on one",
+            header,
+            against(peers, fs.fusion, float),
+        )
     if prox_tv := peer("prox_tv"):
         shape = np.random.default_rng(1).uniform(0.5, 1.5, N - 1)
         show(

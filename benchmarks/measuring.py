@@ -18,13 +18,18 @@ def peer(module):
         return None
 
 
-def race(calls, rounds=9):
+def race(calls, rounds=9, patience=2.0):
     """Return each call's best time and its result. Calls take turns, so noise hits all alike."""
-    results = {name: call() for name, call in calls.items()}  # This also compiles.
-    times = {name: [] for name in calls}
+    results, times = {}, {name: [] for name in calls}
+    for name, call in calls.items():  # The first call also compiles, so it is a last resort.
+        started = perf_counter()
+        results[name] = call()
+        times[name].append(perf_counter() - started)
     for _ in range(rounds):
         for name, call in calls.items():
-            for _ in range(2 * (sum(times[name]) < 2)):  # The second finds memory as it left it.
+            for _ in range(2):  # The second finds memory as it left it.
+                if sum(times[name][1:]) >= patience:
+                    break
                 started = perf_counter()
                 call()
                 times[name].append(perf_counter() - started)

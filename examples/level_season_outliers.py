@@ -19,6 +19,13 @@ def decomposition(mu, y, weights, lam2, period=12, outlier_price=0.6):
 
 
 decomposition.prediction(lambda mu, y, season, outliers: mu + season + outliers)
+
+
+@decomposition.loss
+def _(mu, y, season, outlier_price):  # A held-out point may be an outlier too, at the same price.
+    return cp.huber(y - mu - season, outlier_price).value
+
+
 GRID = {"lam2": np.geomspace(8, 0.25, 6)}
 
 

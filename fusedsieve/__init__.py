@@ -1,6 +1,6 @@
 """Exact solvers, CVXPY declarations and certificates for signals that are blocky and sparse."""
 
-from . import _released, operators, scoring, signals, terms
+from . import _released, ladder, operators, scoring, signals, terms
 from .api.certifying import certify
 from .api.modelling import Model, model
 from .api.solving import solve
@@ -13,10 +13,18 @@ from .catalogue import (
     convex_sieve,
     fused_adaptive_lasso,
     fused_lasso,
+    fused_regression,
     fusion,
     graph_adaptive_lasso,
     graph_fused_lasso,
+    group_fusion,
+    group_potts,
+    huber_fused_lasso,
+    logistic_fused_lasso,
+    poisson_fused_lasso,
     potts,
+    quantile_fused_lasso,
+    robust_potts,
     trend_filter,
     weighted_fusion,
 )
@@ -31,10 +39,12 @@ from .results.selection import Selection
 from .selection.bands import Band, confidence_band
 from .selection.default import estimate
 from .selection.path import Path, path
+from .selection.potts_path import PottsPath, potts_path
 from .selection.tuning import tune
 from .studies.comparison import compare_relaxations
 from .studies.crosscheck import Report, crosscheck
 from .studies.monte_carlo import monte_carlo
+from .studies.relaxations import relaxations
 
 _released.install()
 
@@ -47,6 +57,7 @@ __all__ = [
     "Model",
     "Parameter",
     "Path",
+    "PottsPath",
     "Problem",
     "Report",
     "Selection",
@@ -63,18 +74,29 @@ __all__ = [
     "estimate",
     "fused_adaptive_lasso",
     "fused_lasso",
+    "fused_regression",
     "fusion",
     "graph_adaptive_lasso",
     "graph_fused_lasso",
+    "group_fusion",
+    "group_potts",
+    "huber_fused_lasso",
+    "ladder",
+    "logistic_fused_lasso",
     "model",
     "monte_carlo",
     "noise_level",
     "noise_profile",
     "operators",
     "path",
+    "poisson_fused_lasso",
     "potts",
+    "potts_path",
     "problems",
+    "quantile_fused_lasso",
     "register",
+    "relaxations",
+    "robust_potts",
     "scoring",
     "settings",
     "signals",

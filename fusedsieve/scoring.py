@@ -7,12 +7,13 @@ import numpy as np
 
 from .base.sums import weighted_sum
 from .base.types import Floats, Ints
-from .inputs.arrays import as_floats
+from .inputs.arrays import as_floats, whole_number
 from .inputs.data import read_data
 from .results.fit import Fit
 from .solvers.means import read_blocks, region_means
 
 __all__ = [
+    "covering",
     "f1",
     "hausdorff",
     "loss",
@@ -111,20 +112,30 @@ def hausdorff(found: Any, true: Any) -> float:
 
 
 def _matches(found: Ints, true: Ints, margin: float) -> int:
-    """Count the most pairs within `margin`, using each jump once."""
-    count = position = 0
+    """Count the marks that, taken in rising order, each claim the nearest unclaimed jump."""
+    unclaimed = np.ones(found.size, bool)
     for place in true:
-        position = max(position, int(np.searchsorted(found, place - margin)))
-        if position < found.size and found[position] <= place + margin:
-            count, position = count + 1, position + 1
-    return count
+        near = np.arange(
+            np.searchsorted(found, place - margin), np.searchsorted(found, place + margin, "right")
+        )
+        if (near := near[unclaimed[near]]).size:
+            unclaimed[near[np.abs(found[near] - place).argmin()]] = False
+    return int(found.size - unclaimed.sum())
+
+
+def _annotations(true: Any) -> list[Ints]:
+    """Return each annotator's jumps, with index 0 among them."""
+    items = list(true.values() if isinstance(true, Mapping) else getattr(true, "jumps", true))
+    annotators = items if items and isinstance(items[0], Iterable) else [items]
+    return [np.union1d(_places(marks), [0]) for marks in annotators]
 
 
 def f1(found: Any, true: Any, margin: float = 5) -> float:
     """Return 2·precision·recall/(precision + recall) for jumps found within `margin`.
 
     As van den Burg and Williams define it: index 0 counts as a jump in every set, precision is
-    against the union of the annotators' sets, and recall is the mean over annotators.
+    against the union of the annotators' sets, and recall is the mean over annotators. Taken in
+    rising order, each marked jump claims the nearest found one that is not yet claimed.
 
     Parameters
     ----------
@@ -137,15 +148,42 @@ def f1(found: Any, true: Any, margin: float = 5) -> float:
     >>> fs.scoring.f1([10, 52, 70], [10, 50, 90])
     0.75
     """
-    items = list(true.values() if isinstance(true, Mapping) else getattr(true, "jumps", true))
-    annotators = items if items and isinstance(items[0], Iterable) else [items]
-    sets, guess = (
-        [np.union1d(_places(marks), [0]) for marks in annotators],
-        np.union1d(_places(found), [0]),
-    )
+    sets, guess = _annotations(true), np.union1d(_places(found), [0])
     precision = _matches(guess, np.unique(np.concatenate(sets)), margin) / guess.size
     recall = float(np.mean([_matches(guess, marks, margin) / marks.size for marks in sets]))
     return 2 * precision * recall / (precision + recall)
+
+
+def covering(found: Any, true: Any, n: int | None = None) -> float:
+    """Return Σ (|A|/n)·max |A ∩ B|/|A ∪ B|, over true blocks A and found blocks B.
+
+    It is 1 if the blocks are the same. With several annotators it is the mean over them.
+
+    Parameters
+    ----------
+    found, true
+        As for `f1`.
+    n : int, optional
+        The number of points; needed unless `found` is a `Fit`.
+
+    Examples
+    --------
+    >>> fs.scoring.covering([], [5], n=10)
+    0.5
+    """
+    if n is None and not isinstance(found, Fit):
+        raise TypeError("covering needs n, the number of points, unless it is given a Fit")
+    n = len(found.labels) if n is None else whole_number("n", n, 1)
+    guess, scores = np.union1d(_places(found), [0, n]), []
+    for marks in (np.union1d(marks, [n]) for marks in _annotations(true)):
+        cuts = np.union1d(guess, marks)
+        if cuts[0] < 0 or cuts[-1] > n:
+            raise ValueError(f"a jump lies outside the {n} points")
+        a, b = (np.searchsorted(ends, cuts[:-1], "right") - 1 for ends in (marks, guess))
+        shared, best = np.diff(cuts), np.zeros(marks.size - 1)
+        np.maximum.at(best, a, shared / (np.diff(marks)[a] + np.diff(guess)[b] - shared))
+        scores.append(best @ np.diff(marks) / n)
+    return float(np.mean(scores))
 
 
 def _true_blocks(mu: Any, sigma: Any) -> tuple[Ints, Floats, Floats, Floats | None]:

@@ -21,7 +21,7 @@ results
 scoring
 api
 catalogue
-selection
+selection ladder
 studies
 testing estimators
 files

@@ -89,14 +89,14 @@ def test_works_where_no_cache_can_be_written(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-def test_ctrl_c_stops_a_solve_that_would_take_hours():
+def test_ctrl_c_stops_a_solve_that_would_take_minutes():
     code = """
 import signal, numpy as np, fusedsieve as fs
 signal.signal(signal.SIGINT, signal.default_int_handler)
 fs.block_sieve(np.arange(9.0), max_blocks=2)
 try:
     print("ready", flush=True)
-    fs.block_sieve(np.arange(1e6), max_blocks=9)
+    fs.block_sieve(np.arange(1e6), max_blocks=400)
 except KeyboardInterrupt:
     print("interrupted")"""
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as child:

@@ -73,6 +73,8 @@ def test_scores_worked_by_hand():
     assert (scoring.hausdorff([], []), scoring.hausdorff([3], [])) == (0, np.inf)
     assert scoring.f1([9, 11], [10], margin=1) == pytest.approx(0.8)  # One jump matches once.
     assert scoring.f1([10], {"a": [10, 50], "b": [12]}) == pytest.approx(10 / 11)
+    assert scoring.f1([6, 12], [10, 16]) == pytest.approx(2 / 3)  # 10 claims 12, the nearer.
+    assert scoring.covering([4], [[5], []], n=10) == pytest.approx((0.4 + 5 / 12 + 0.6) / 2)
     assert not scoring.same_support([0, 1], [0, -1])
     assert not scoring.same_partition([0, 1, 1], [0, 0, 1])
 

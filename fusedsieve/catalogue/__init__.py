@@ -13,6 +13,14 @@ from .adaptive_potts import adaptive_potts
 from .trend_filter import trend_filter
 from .graph_fused_lasso import graph_fused_lasso
 from .graph_adaptive_lasso import graph_adaptive_lasso
+from .quantile_fused_lasso import quantile_fused_lasso
+from .huber_fused_lasso import huber_fused_lasso
+from .poisson_fused_lasso import poisson_fused_lasso
+from .logistic_fused_lasso import logistic_fused_lasso
+from .fused_regression import fused_regression
+from .group_fusion import group_fusion
+from .robust_potts import robust_potts
+from .group_potts import group_potts
 
 from ..core.registry import seal_builtins
 
@@ -24,10 +32,18 @@ __all__ = [
     "convex_sieve",
     "fused_adaptive_lasso",
     "fused_lasso",
+    "fused_regression",
     "fusion",
     "graph_adaptive_lasso",
     "graph_fused_lasso",
+    "group_fusion",
+    "group_potts",
+    "huber_fused_lasso",
+    "logistic_fused_lasso",
+    "poisson_fused_lasso",
     "potts",
+    "quantile_fused_lasso",
+    "robust_potts",
     "trend_filter",
     "weighted_fusion",
 ]

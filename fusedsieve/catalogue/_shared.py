@@ -8,7 +8,8 @@ import numpy as np
 
 from ..base.lazy import cp
 from ..base.sums import local_scale, weighted_sum
-from ..base.types import Floats, Weights
+from ..base.tables import counted
+from ..base.types import Bools, Floats, Weights
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
 
@@ -19,6 +20,17 @@ LAM1 = Parameter(
 )
 LAM2 = Parameter("lam2", "penalty", "price of total variation", power=1)
 JUMP_COST = Parameter("jump_cost", "penalty", "price of one jump, in squared error", power=2)
+MIN_LENGTH = Parameter(
+    "min_length",
+    "count",
+    "fewest points in a block",
+    1,
+    0,
+    minimum=1,
+    structural=True,
+    on_request=True,
+    draw=lambda y, rng: int(rng.integers(1, min(len(y), 6) + 1)),
+)
 GRAPH = [
     Parameter("edges", "graph", "pairs of nodes; by default the grid", default=None, power=0),
     Parameter("edge_weights", "graph", "multiplies lam2 on each edge", default=None, power=0),
@@ -65,6 +77,18 @@ def broken_fusion(steps: Floats, prices: Floats, y: Floats) -> float:
 def is_finite(bound: Any) -> bool:
     """Tell whether a bound, a number or a `cvxpy.Parameter`, constrains anything."""
     return not (isinstance(bound, float) and bound == np.inf)
+
+
+def require_length(y: Floats, min_length: int) -> None:
+    """Refuse a least block length that no block can have."""
+    if min_length > len(y):
+        raise ValueError(f"min_length is {min_length}, but y has only {counted(len(y), 'point')}")
+
+
+def shortfall(changes: Bools, min_length: int) -> int:
+    """Return the points that the shortest block lacks, given which neighbours differ."""
+    lengths = np.diff(np.flatnonzero(changes) + 1, prepend=0, append=changes.size + 1)
+    return max(min_length - int(lengths.min()), 0)
 
 
 def nonzero_blocks(fit: Fit) -> float:

@@ -20,11 +20,12 @@ from ..references.segmentation import rational_block_sieve
 from ..results.fit import Fit
 from ..solvers.block_sieve import solve_block_sieve
 from ._mixed_integer import Description, big_m, intervals
-from ._shared import rss, searched_size
+from ._shared import MIN_LENGTH, require_length, rss, searched_size, shortfall
 
 PARAMETERS = [
     Parameter("max_blocks", "count", "most blocks, zero ones included", power=0, minimum=1),
     Parameter("max_nonzero", "count", "most nonzero points", default=None, power=0),
+    MIN_LENGTH,
 ]
 
 
@@ -49,15 +50,17 @@ def _within_budgets(signal: Description, max_blocks: int, max_nonzero: int) -> c
     tuning=Tuning(_grid, searched_size),
 )
 def problem(
-    mu: cp.Variable, y: Floats, weights: Weights, max_blocks: int, max_nonzero: int
+    mu: cp.Variable, y: Floats, weights: Weights, max_blocks: int, max_nonzero: int, min_length: int
 ) -> cp.Problem:
     """Declare (1.4) as a mixed-integer quadratic programme."""
-    return _within_budgets(big_m(mu, y, weights), max_blocks, max_nonzero)
+    return _within_budgets(big_m(mu, y, weights, min_length), max_blocks, max_nonzero)
 
 
 @problem.linear_declaration
-def _shortest_path(mu: cp.Variable, y: Floats, weights: Weights, **budgets: int) -> cp.Problem:
-    return _within_budgets(intervals(mu, y, weights), **budgets)
+def _shortest_path(
+    mu: cp.Variable, y: Floats, weights: Weights, min_length: int, **budgets: int
+) -> cp.Problem:
+    return _within_budgets(intervals(mu, y, weights, min_length), **budgets)
 
 
 @problem.objective
@@ -65,15 +68,26 @@ def _objective(mu: Floats, y: Floats, weights: Weights, **budgets: int) -> float
     return rss(mu, y, weights)
 
 
+problem.part("requirements")(require_length)
+
+
 @problem.infeasibility
-def _excess(mu: Floats, y: Floats, weights: Weights, max_blocks: int, max_nonzero: int) -> float:
+def _excess(
+    mu: Floats, y: Floats, weights: Weights, max_blocks: int, max_nonzero: int, min_length: int
+) -> float:
     blocks, nonzeros = 1 + np.count_nonzero(np.diff(mu)), np.count_nonzero(mu)
-    return max(0, int(blocks) - max_blocks, int(nonzeros) - max_nonzero)
+    return max(
+        shortfall(mu[1:] != mu[:-1], min_length),
+        int(blocks) - max_blocks,
+        int(nonzeros) - max_nonzero,
+    )
 
 
 @problem.exact_solver
-def _exact(y: Floats, weights: Weights, max_blocks: int, max_nonzero: int) -> Floats:
-    return solve_block_sieve(y, weights, max_blocks, max_nonzero)
+def _exact(
+    y: Floats, weights: Weights, max_blocks: int, max_nonzero: int, min_length: int
+) -> Floats:
+    return solve_block_sieve(y, weights, max_blocks, max_nonzero, min_length)
 
 
 @problem.certificate
@@ -88,7 +102,12 @@ def _plain(y: Floats, weights: Weights, **budgets: Any) -> list[Fraction]:
 
 @by_axis
 def block_sieve(
-    y: Any, *, max_blocks: int, max_nonzero: int | None = None, **options: Unpack[Options]
+    y: Any,
+    *,
+    max_blocks: int,
+    max_nonzero: int | None = None,
+    min_length: int = 1,
+    **options: Unpack[Options],
 ) -> Fit:
     """Minimise Σ(yᵢ − μᵢ)² over signals with few blocks and few nonzero points, exactly.
 
@@ -102,6 +121,8 @@ def block_sieve(
         Zero blocks count too.
     max_nonzero : int, optional
         Counts points, not blocks. The default is n.
+    min_length : int
+        The fewest observed points in a block.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
 
@@ -110,4 +131,6 @@ def block_sieve(
     >>> fs.block_sieve([1, 1, 4, 6, 1], max_blocks=3, max_nonzero=2).mu
     array([0., 0., 5., 5., 0.])
     """
-    return solve(problem, y, max_blocks=max_blocks, max_nonzero=max_nonzero, **options)
+    return solve(
+        problem, y, max_blocks=max_blocks, max_nonzero=max_nonzero, min_length=min_length, **options
+    )

@@ -20,7 +20,7 @@ from ..references.segmentation import rational_potts
 from ..results.fit import Fit
 from ..solvers.segmentation import potts_segmentation
 from ._mixed_integer import Description, big_m, intervals
-from ._shared import JUMP_COST, rss, searched_size
+from ._shared import JUMP_COST, MIN_LENGTH, require_length, rss, searched_size, shortfall
 
 NONZERO_COST = Parameter(
     "nonzero_cost",
@@ -47,33 +47,50 @@ def _priced(signal: Description, jump_cost: float, nonzero_cost: float) -> cp.Pr
 @register(
     name="potts",
     formula="RSS + jump_cost·jumps + nonzero_cost·nonzeros",
-    parameters=[JUMP_COST, NONZERO_COST],
+    parameters=[JUMP_COST, NONZERO_COST, MIN_LENGTH],
     discrete=True,
     tuning=Tuning(_grid, searched_size),
 )
 def problem(
-    mu: cp.Variable, y: Floats, weights: Weights, jump_cost: float, nonzero_cost: float
+    mu: cp.Variable,
+    y: Floats,
+    weights: Weights,
+    jump_cost: float,
+    nonzero_cost: float,
+    min_length: int,
 ) -> cp.Problem:
     """Declare the Potts problem as a mixed-integer quadratic programme."""
-    return _priced(big_m(mu, y, weights), jump_cost, nonzero_cost)
+    return _priced(big_m(mu, y, weights, min_length), jump_cost, nonzero_cost)
 
 
 @problem.linear_declaration
-def _shortest_path(mu: cp.Variable, y: Floats, weights: Weights, **costs: float) -> cp.Problem:
-    return _priced(intervals(mu, y, weights), **costs)
+def _shortest_path(
+    mu: cp.Variable, y: Floats, weights: Weights, min_length: int, **costs: float
+) -> cp.Problem:
+    return _priced(intervals(mu, y, weights, min_length), **costs)
 
 
 @problem.objective
 def _objective(
-    mu: Floats, y: Floats, weights: Weights, jump_cost: float, nonzero_cost: float
+    mu: Floats, y: Floats, weights: Weights, jump_cost: float, nonzero_cost: float, min_length: int
 ) -> float:
     prices = jump_cost * np.count_nonzero(np.diff(mu)) + nonzero_cost * np.count_nonzero(mu)
     return rss(mu, y, weights) + float(prices)
 
 
+problem.part("requirements")(require_length)
+
+
+@problem.infeasibility
+def _too_short(mu: Floats, y: Floats, weights: Weights, min_length: int, **costs: float) -> float:
+    return shortfall(mu[1:] != mu[:-1], min_length)
+
+
 @problem.exact_solver
-def _exact(y: Floats, weights: Weights, jump_cost: float, nonzero_cost: float) -> Floats:
-    return potts_segmentation(y, weights, jump_cost, nonzero_cost).fit(y, weights)
+def _exact(
+    y: Floats, weights: Weights, jump_cost: float, nonzero_cost: float, min_length: int
+) -> Floats:
+    return potts_segmentation(y, weights, jump_cost, nonzero_cost, min_length).fit(y, weights)
 
 
 @problem.certificate
@@ -87,7 +104,14 @@ def _plain(y: Floats, weights: Weights, **costs: Any) -> list[Fraction]:
 
 
 @by_axis
-def potts(y: Any, jump_cost: float, nonzero_cost: float = 0.0, **options: Unpack[Options]) -> Fit:
+def potts(
+    y: Any,
+    jump_cost: float,
+    nonzero_cost: float = 0.0,
+    *,
+    min_length: int = 1,
+    **options: Unpack[Options],
+) -> Fit:
     """Minimise Σ(yᵢ − μᵢ)² + jump_cost·#{μᵢ ≠ μᵢ₋₁} + nonzero_cost·#{μᵢ ≠ 0}, exactly.
 
     Parameters
@@ -97,6 +121,8 @@ def potts(y: Any, jump_cost: float, nonzero_cost: float = 0.0, **options: Unpack
         In units of squared error; 3σ²·log n is a good start.
     nonzero_cost : float
         Paid for each point, not each block.
+    min_length : int
+        The fewest observed points in a block.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
 
@@ -105,4 +131,6 @@ def potts(y: Any, jump_cost: float, nonzero_cost: float = 0.0, **options: Unpack
     >>> fs.potts([0.5, 0, 4, 6], jump_cost=3, nonzero_cost=0.1).mu
     array([0., 0., 5., 5.])
     """
-    return solve(problem, y, jump_cost=jump_cost, nonzero_cost=nonzero_cost, **options)
+    return solve(
+        problem, y, jump_cost=jump_cost, nonzero_cost=nonzero_cost, min_length=min_length, **options
+    )

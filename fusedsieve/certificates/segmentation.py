@@ -6,41 +6,60 @@ path over blocks, so F(n) bounds the Potts optimum from below. For (1.4), any pr
 a plain programme over both budgets closes it.
 """
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from ..base.sums import harmless_centre, local_scale, ones_if_none, typical_weight, weighted_sum
 from ..base.types import EPS, Floats, Ints, Params, Weights
-from ..kernels.potentials import Runs, add_block, potentials
+from ..kernels.potentials import Runs, add_block, capped_potentials, potentials
 from .evidence import Evidence
+from .prices import Priced, best_prices
 
 MOST_STEPS = 1.5e9  # Pairs (s, t) in one pass: all of 54,000 points, or more if blocks are short.
 MOST_PRICED = 20_000  # Points for which prices are searched, at some tens of passes.
+MOST_CAPPED = 15_000  # Points for which every cell of the capped loss is tried.
 MOST_PLAIN, MOST_CELLS = 2e10, 3e7  # Vector steps and table entries of the plain programme.
-MOST_PRICES = 60
-CLOSED = 1e-11  # A gap this small beside the objective ends the search.
+NO_GAP = 1e-9  # Prices close the gap if they leave less than this share of the error.
 COARSE_PLACES = 2000
 UNPROVED = "too long to prove: compared with the best fit whose jumps lie near its own or on a grid"
 
 
 def _points(y: Floats, weights: Weights) -> Runs:
-    centre = harmless_centre(y)
-    return Runs(
-        ones_if_none(weights, y), y - centre, np.zeros(y.size), np.arange(y.size + 1.0), -centre
+    """Return a series, or a table with one row a point, as runs of one point."""
+    n = len(y)
+    columns, w = (
+        v.reshape(n, -1).T.copy() for v in (y, np.ones(y.shape) if weights is None else weights)
     )
+    centres = np.array([[harmless_centre(column)] for column in columns])
+    return Runs(w, columns - centres, np.zeros(n), np.arange(n + 1.0), -centres[0, 0])
+
+
+def _jumps(mu: Floats) -> Ints:
+    return np.flatnonzero((mu[1:] != mu[:-1]).reshape(-1, mu.size // len(mu)).any(axis=1)) + 1
 
 
 def _coarse(runs: Runs, mu: Floats) -> Runs:
     """Pool the points between an even grid and the places beside the candidate's jumps."""
-    near = np.flatnonzero(np.diff(mu))[:, None] + np.arange(-1, 4)
-    grid = np.linspace(0, mu.size, COARSE_PLACES).astype(int)
-    ends = np.union1d(grid, near.clip(0, mu.size))
-    run, first = np.repeat(np.arange(ends.size - 1), np.diff(ends)), runs.means[ends[:-1]]
-    weights = np.add.reduceat(runs.weights, ends[:-1])
-    means = first + np.bincount(run, runs.weights * (runs.means - first[run])) / weights
-    errors = np.add.reduceat(runs.weights * (runs.means - means[run]) ** 2, ends[:-1])
-    return Runs(weights, means, errors, ends.astype(float), runs.zero)
+    near, grid = _jumps(mu)[:, None] + np.arange(-2, 3), np.linspace(0, len(mu), COARSE_PLACES)
+    ends = np.union1d(grid.astype(int), near.clip(0, len(mu)))
+    total, spread_back = (
+        partial(np.add.reduceat, indices=ends[:-1], axis=1),
+        partial(np.repeat, repeats=np.diff(ends), axis=1),
+    )
+    weights, first = total(runs.weights), runs.means[:, ends[:-1]]
+    means = first + total(runs.weights * (runs.means - spread_back(first))) / np.where(
+        weights > 0, weights, 1
+    )
+    errors = total(runs.weights * (runs.means - spread_back(means)) ** 2).sum(axis=0)
+    return Runs(
+        np.ascontiguousarray(weights),
+        np.ascontiguousarray(means),
+        errors,
+        ends.astype(float),
+        runs.zero,
+    )
 
 
 def _errors(mu: Floats, y: Floats, weights: Weights) -> tuple[float, float]:
@@ -64,11 +83,14 @@ def potts_evidence(
 ) -> Evidence:
     """Bound how far the Potts objective at `mu` is above its least value."""
     runs, (rss, rounding) = _points(y, weights), _errors(mu, y, weights)
-    jumps = np.flatnonzero(np.diff(mu)) + 1
+    jumps = _jumps(mu)
     objective = rss + jump_cost * jumps.size + nonzero_cost * np.count_nonzero(mu)
     # A lower price still gives a lower bound, and one past the objective would only swamp it.
     price, blocks = min(jump_cost, 2 * objective), -1
-    if np.sum(np.diff(jumps, prepend=0, append=y.size) ** 2.0) / 2 <= MOST_STEPS:
+    if (
+        np.sum(np.diff(jumps, prepend=0, append=len(y)) ** 2.0) * (2 + mu.size / len(mu)) / 6
+        <= MOST_STEPS
+    ):
         found, blocks, _ = potentials(runs, price, nonzero_cost, min_length, MOST_STEPS)
     rounding += _summing(objective + price, y.size)
     if blocks < 0:
@@ -81,47 +103,60 @@ def potts_evidence(
     return Evidence(objective - (found[-1] - price), dual, "potentials", True, rounding)
 
 
-def _best_prices(
-    runs: Runs, budgets: Ints, min_length: int, target: float
+def robust_potts_evidence(
+    mu: Floats, y: Floats, weights: Weights, jump_cost: float, cap: float
+) -> Evidence:
+    """Do the same for the loss min(r², cap²). Its cells lie between the values y ± cap."""
+    w, centre, cap = (
+        ones_if_none(weights, y),
+        harmless_centre(y),
+        min(cap, 2 * float(np.ptp(np.r_[y, mu]))),
+    )
+    objective = weighted_sum(np.minimum(np.abs(y - mu), cap) ** 2, w) + jump_cost * _jumps(mu).size
+    price, provable, y = min(jump_cost, 2 * objective), y.size <= MOST_CAPPED, y - centre
+    if provable:
+        edges = np.sort(np.r_[y - cap, y + cap])
+        cells = np.unique(np.column_stack([edges[:-1], edges[1:]]), axis=0).T.copy()
+    else:
+        own = np.unique(mu - centre)
+        tried = np.unique(np.r_[own[:: 1 + own.size // 40], np.quantile(y, np.linspace(0, 1, 40))])
+        cells = np.array([tried, tried])
+    found = capped_potentials(y, w, cap, price, cells[0], cells[1]) - price
+    rounding = (
+        _summing(objective + price, y.size)
+        + _errors(mu, y + centre, w * (np.abs(y + centre - mu) < cap))[1]
+    )
+    if provable:
+        return Evidence(
+            objective - found[-1],
+            {"potentials": found, "jump_price": price},
+            "potentials",
+            True,
+            rounding,
+        )
+    method = (
+        "too long to prove: compared with the best fit whose levels are its own or quantiles of y"
+    )
+    return Evidence(max(objective - found[-1], 0.0), None, method, False, rounding)
+
+
+def _priced_bound(
+    runs: Runs, budgets: Floats, min_length: int, target: float
 ) -> tuple[float, float, Params]:
-    """Maximise the bound by Kelley's cutting planes. Return it, its rounding and its evidence.
+    """Return the bound at the best prices, its rounding, and its potentials and prices."""
+    n = int(runs.ends[-1])
 
-    Each pass finds a fit, whose error plus priced overspend is a plane above the bound.
-    """
-    from scipy.optimize import linprog
-
-    n, unit = int(runs.ends[-1]), target or 1.0
-    sizes = np.maximum(budgets, 1)
-    is_free = budgets >= n  # Such a budget never binds.
-    prices, planes = np.where(is_free, 0.0, unit / sizes), []
-    best: tuple[float, float, Params] = (-np.inf, 0.0, {})
-    reach = 64.0
-    for _ in range(MOST_PRICES):
+    def cheapest(prices: Floats) -> Priced:
         found, *spent = potentials(runs, prices[0], prices[1], min_length, np.inf)
-        bound, rounding = found[-1] - prices @ budgets, _summing(found[-1], n)
-        if bound - rounding > best[0] - best[1]:
-            dual = {
-                "potentials": found - prices[0],
-                "jump_price": prices[0],
-                "nonzero_price": prices[1],
-            }
-            best = (bound, rounding, dual)
-        if best[0] >= target * (1 - CLOSED):
-            break
-        planes.append([*((budgets - spent) / sizes), 1.0, (found[-1] - prices @ spent) / unit])
-        limits = [(0, 0 if free else reach) for free in is_free]
-        table = np.array(planes)
-        top = linprog([0, 0, -1], table[:, :3], table[:, 3], bounds=[*limits, (None, 1)])
-        if not top.success:
-            break
-        if top.x[2] * unit <= best[0] + CLOSED * unit or np.array_equal(
-            prices, top.x[:2] * unit / sizes
-        ):
-            if top.x[:2].max() < reach:
-                break
-            reach *= 64
-        prices = top.x[:2] * unit / sizes
-    return best
+        return Priced(prices, found[-1] - prices @ spent, np.array(spent, float), found)
+
+    best = best_prices(cheapest, budgets, n, target)[0]
+    dual = {
+        "potentials": best.evidence - best.prices[0],
+        "jump_price": best.prices[0],
+        "nonzero_price": best.prices[1],
+    }
+    return best.bound(budgets), _summing(best.evidence[-1], n), dual
 
 
 def _plain_least(runs: Runs, blocks: int, max_nonzero: int, min_length: int) -> float | None:
@@ -143,13 +178,13 @@ def block_sieve_evidence(
 ) -> Evidence:
     """Bound how far the RSS of a feasible `mu` is above the least within both budgets."""
     runs, (rss, rounding), n = _points(y, weights), _errors(mu, y, weights), y.size
-    budgets = np.array([min(max_blocks, n, 2 * max_nonzero + 1), min(max_nonzero, n)])
+    budgets = np.array([min(max_blocks, n, 2 * max_nonzero + 1), min(max_nonzero, n)], float)
     provable = n <= MOST_PRICED
-    bound, doubt, dual = _best_prices(
+    bound, doubt, dual = _priced_bound(
         runs if provable else _coarse(runs, mu), budgets, min_length, rss
     )
     rounding += _summing(rss, n)
-    if rss - bound + doubt <= rounding + 100 * CLOSED * min(
+    if rss - bound + doubt <= rounding + NO_GAP * min(
         rss, n * typical_weight(weights) * local_scale(y) ** 2
     ):
         if provable:
@@ -180,7 +215,7 @@ def _local_gain(
     """Return the most that refitting, or one moved or added jump, gains within the budgets."""
     edges = np.r_[0, np.flatnonzero(np.diff(mu)) + 1, mu.size]
     spare, levels = max_nonzero - np.count_nonzero(mu), mu[edges[:-1]]
-    w, residuals = runs.weights, runs.means - (mu + runs.zero)
+    w, residuals = runs.weights[0], runs.means[0] - (mu + runs.zero)
     weights, totals = (np.add.reduceat(v, edges[:-1]) for v in (w, w * residuals))
     gain = float(np.sum((totals**2 / weights)[levels != 0]))
     for block, (start, stop) in enumerate(pairwise(edges)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import warnings
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,14 @@ class Relaxed(NamedTuple):
     dual: Floats | None = None
     x: Floats | None = None
     value: float = np.inf
+    columns: Any = None  # Where each variable lies in x.
+
+    def value_of(self, variable: cp.Variable) -> Floats:
+        """Return a variable's part of the solver's point."""
+        assert self.x is not None
+        return self.x[self.columns[variable.id] :][: variable.size].reshape(
+            variable.shape, order="F"
+        )
 
 
 def dual_bound(declared: cp.Problem, tolerance: float, enough: float = np.inf) -> Relaxed:
@@ -51,7 +59,13 @@ def dual_bound(declared: cp.Problem, tolerance: float, enough: float = np.inf) -
             )
         if bound + offset > best.bound:
             solved = "Solved" in str(raw.status)
-            best = Relaxed(bound + offset, dual, x, raw.obj_val + offset if solved else np.inf)
+            best = Relaxed(
+                bound + offset,
+                dual,
+                x,
+                raw.obj_val + offset if solved else np.inf,
+                data["param_prob"].var_id_to_col,
+            )
         if best.bound >= min(enough, best.value - tolerance):
             break
     return best
@@ -117,16 +131,12 @@ def branch_and_bound(
             continue
         if found.x is None:
             return None
-        columns = node.get_problem_data("CLARABEL", solver_opts={})[0]["param_prob"].var_id_to_col
-        values = found.x[columns[free.id] :][:size]
+        values = found.value_of(free)
         worst = int(np.abs(values - values.round()).argmax())
         if abs(values[worst] - values[worst].round()) <= WHOLE:
             least = min(least, found.bound)
             if found.value < to_beat:
-                to_beat, best = (
-                    found.value,
-                    found.x[columns[mu.id] :][: mu.size].reshape(mu.shape, order="F"),
-                )
+                to_beat, best = found.value, found.value_of(mu)
             continue
         below, above = sides.copy(), sides.copy()
         below[1, worst], above[0, worst] = np.floor(values[worst]), np.ceil(values[worst])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.errors import SolverError, UnsuitableSolverError
-from ..base.types import Params
+from ..base.types import Floats, Params
 from .answer import Answer
 from .backends import FINISHED
 from .cvxpy_route import solve_with_cvxpy
@@ -25,9 +25,11 @@ class Route(NamedTuple):
 DEFAULT_ROUTE = Route()
 
 
-def _own_answer(task: Task, allow_inexact: bool) -> Answer:
+def _own_answer(task: Task, allow_inexact: bool, start: Floats | None) -> Answer:
     problem = task.problem
-    if problem.builtin:
+    if start is not None and "warm_solver" in problem.parts:
+        found = task.call("warm_solver", start)
+    elif problem.builtin:
         found = task.call("exact")
     else:  # Somebody else's code may write to its input or return anything.
         found = task.with_values(task.data.y.copy()).call("exact")
@@ -58,8 +60,8 @@ def _rational_answer(task: Task) -> Answer:
     )
 
 
-def find_answer(task: Task, route: Route = DEFAULT_ROUTE) -> Answer:
-    """Solve. "exact" is the problem's own solver, or CVXPY if it has none."""
+def find_answer(task: Task, route: Route = DEFAULT_ROUTE, start: Floats | None = None) -> Answer:
+    """Solve. "exact" is the problem's own solver, which may take a `start`, or else CVXPY."""
     solver, time_limit, allow_inexact, options = route
     if solver != "rational" and (solver != "exact" or "exact" not in task.problem.parts):
         return solve_with_cvxpy(
@@ -67,4 +69,6 @@ def find_answer(task: Task, route: Route = DEFAULT_ROUTE) -> Answer:
         )
     if time_limit is not None or options is not None:
         raise ValueError("time_limit and solver_options are for CVXPY solvers; name one in solver=")
-    return _rational_answer(task) if solver == "rational" else _own_answer(task, allow_inexact)
+    return (
+        _rational_answer(task) if solver == "rational" else _own_answer(task, allow_inexact, start)
+    )

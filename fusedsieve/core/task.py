@@ -76,7 +76,11 @@ class Task:
     @property
     def on_points(self) -> bool:
         """Whether μ has one entry for each point of y."""
-        return self.problem.shape is None or self.mu_shape == self.shaped(self.data.y).shape
+        if self.problem.shape is None:
+            return True
+        # A square design has as many columns as points, and they are still not the points.
+        has_design = any(spec.kind == "rows" for spec in self.problem.parameters.values())
+        return self.mu_shape == self.shaped(self.data.y).shape and not has_design
 
     def by_rows(self, shape: tuple[int, ...]) -> bool:
         """Tell whether blocks in an array of this shape are runs of rows."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from inspect import Parameter as _Argument
 from numbers import Real
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from .arrays import (
 from .data import Data
 
 REQUIRED: Any = _Argument.empty
+_CHECKED = WeakValueDictionary[int, Any]()  # Our own read-only copies of designs.
 
 
 @dataclass(frozen=True)
@@ -120,8 +122,11 @@ def _rows(spec: Parameter, value: Any, data: Data) -> Any:
 
         matrix = csr_array(value, copy=True)
         matrix.data = finite_array(matrix.data, f"{spec.name}.data")
+    elif _CHECKED.get(id(value)) is value:  # Tuning binds one large matrix many times.
+        matrix = value
     else:
         matrix = finite_array(value, spec.name)
+        matrix.flags.writeable, _CHECKED[id(matrix)] = False, matrix
     if matrix.ndim != 2 or matrix.shape[0] != data.length or not matrix.shape[1]:
         raise ValueError(
             f"{spec.name} has shape {matrix.shape}; expected {data.length} rows, one for each "

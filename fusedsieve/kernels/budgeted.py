@@ -15,18 +15,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.types import Floats, Ints, Weights
-from .blocks import block_mean
-from .compiling import Records, at, inlined, kernel, record
-from .envelope import PIECE, advance
+from ..base.types import Floats, Ints
+from .compiling import Records, inlined, kernel, record
+from .envelope import PIECE, advance, least_with
+from .runs import zero_cost
 from .segmentation import STEPS_A_CALL
 
 # `bound` is a lower bound on any complete solution through the state.
 STATE = record(
     ("stop", "i4"), ("nonzeros", "i4"), ("parent", "i8"), ("cost", "f8"), ("bound", "f8")
 )
-# The data between two places where a block may end.
-RUN = record(("level", "f8"), ("weight", "f8"), ("cost", "f8"), ("zero_cost", "f8"))
+
+
+class Places(NamedTuple):
+    """Where a block may end. ``runs[k]`` is the data from place k to place k + 1.
+
+    A block that ends at place k may begin at the first ``usable[k]`` places, by its least length.
+    ``rest[k]`` is the data between the run that follows the last of those and place k.
+    """
+
+    points: Ints
+    runs: Records
+    usable: Ints
+    rest: Records
+    zero: float
 
 
 class Bounds(NamedTuple):
@@ -36,20 +48,6 @@ class Bounds(NamedTuple):
     prices: Floats
     max_nonzero: int
     ceiling: float
-
-
-@kernel
-def summarise_runs(y: Floats, w: Weights, zero: float, places: Ints) -> Records:
-    """Summarise the data between each two neighbouring places."""
-    runs = np.empty(places.size - 1, RUN)
-    for index in range(runs.size):
-        run = runs[index]
-        run.level, run.weight = block_mean(y, w, places[index], places[index + 1])
-        run.cost = 0.0
-        for i in range(places[index], places[index + 1]):
-            run.cost += at(w, i) * (y[i] - run.level) ** 2
-        run.zero_cost = run.cost + run.weight * (run.level - zero) ** 2
-    return runs
 
 
 @inlined
@@ -67,8 +65,7 @@ def extend_states(
     order: Ints,
     cursor: int,
     zero_blocks: bool,
-    places: Ints,
-    runs: Records,
+    places: Places,
     bounds: Bounds,
     found: Records,
 ) -> tuple[int, int, float]:
@@ -81,37 +78,47 @@ def extend_states(
     ahead, prices, max_nonzero, ceiling = bounds
     pieces, spare = np.empty(64, PIECE), np.empty(64, PIECE)
     size, steps, turned_away = 0, 0, np.inf
-    while cursor < order.size and size + places.size <= found.size and steps < STEPS_A_CALL:
+    while cursor < order.size and size + places.points.size <= found.size and steps < STEPS_A_CALL:
         first = states[order[cursor]]
         slope = 0 if zero_blocks else 1  # Nonzeros gained a point.
         line = slope * first.stop - first.nonzeros
-        count, cost, parent = 0, np.inf, -1
-        for place in range(np.searchsorted(places, first.stop), places.size - 1):
-            opening, origin = np.inf, -1
-            while cursor < order.size:
-                state = states[order[cursor]]
-                if state.stop != places[place] or slope * state.stop - state.nonzeros != line:
-                    break
-                if state.cost < opening:
-                    opening, origin = state.cost, order[cursor]
-                cursor += 1
-            stop, run = places[place + 1], runs[place]
+        count, at_zero, zero_parent = 0, np.inf, -1
+        opened = np.searchsorted(places.points, first.stop)
+        for place in range(opened + 1, places.points.size):
+            stop = places.points[place]
             nonzeros = slope * stop - line
             if nonzeros > max_nonzero:
                 break
-            if zero_blocks:
-                if opening < cost:
-                    cost, parent = opening, origin
-                cost += run.zero_cost
-            else:
-                if 2 * count >= spare.size:
-                    spare = np.empty(4 * count, PIECE)
-                count, cost, parent = advance(
-                    pieces, count, spare, opening, origin, run.level, run.weight, run.cost
-                )
-                pieces, spare = spare, pieces
+            while opened < places.usable[place]:
+                opening, origin = np.inf, -1
+                while cursor < order.size:
+                    state = states[order[cursor]]
+                    if (
+                        state.stop != places.points[opened]
+                        or slope * state.stop - state.nonzeros != line
+                    ):
+                        break
+                    if state.cost < opening:
+                        opening, origin = state.cost, order[cursor]
+                    cursor += 1
+                run, opened = places.runs[opened], opened + 1
+                if zero_blocks:
+                    if opening < at_zero:
+                        at_zero, zero_parent = opening, origin
+                    at_zero += zero_cost(run, places.zero)
+                else:
+                    if 2 * count >= spare.size:
+                        spare = np.empty(4 * count, PIECE)
+                    count = advance(
+                        pieces, count, spare, opening, origin, run.level, run.weight, run.cost
+                    )[0]
+                    pieces, spare = spare, pieces
+            rest = places.rest[place]
+            cost, parent = at_zero + zero_cost(rest, places.zero), zero_parent
+            if not zero_blocks:
+                cost, parent = least_with(pieces, count, rest.level, rest.weight, rest.cost)
             steps += 1 + count
-            bound = _lower_bound(cost, max_nonzero - nonzeros, ahead, place + 1, prices)
+            bound = _lower_bound(cost, max_nonzero - nonzeros, ahead, place, prices)
             if bound < ceiling:
                 new = found[size]
                 new.stop, new.nonzeros, new.parent = stop, nonzeros, parent

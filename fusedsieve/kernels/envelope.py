@@ -16,9 +16,10 @@ PIECE = record(("end", "f8"), ("cost", "f8"), ("weight", "f8"), ("level", "f8"),
 
 
 @inlined
-def _put(
+def put(
     pieces: Records, slot: int, end: float, cost: float, weight: float, mean: float, origin: int
 ) -> int:
+    """Write one piece, and return the next slot."""
     piece = pieces[np.uint64(slot)]
     piece.end, piece.cost, piece.weight, piece.level, piece.origin = end, cost, weight, mean, origin
     return slot + 1
@@ -58,7 +59,7 @@ def advance(
             if low > high:  # Far from 0, rounding can leave an interval of one float.
                 continue
         if low > covered:
-            size = _put(new, size, low, opening + cost, weight, mean, origin)
+            size = put(new, size, low, opening + cost, weight, mean, origin)
         covered = high
         pooled = piece.weight + weight
         distance, inverse = mean - piece.level, 1.0 / pooled
@@ -67,11 +68,30 @@ def advance(
         # Stepping from the heavier side, no digits cancel.
         from_new = mean - distance * (piece.weight * inverse)
         level = select(weight > piece.weight, from_new, piece.level + step)
-        size = _put(new, size, high, total, pooled, level, piece.origin)
+        size = put(new, size, high, total, pooled, level, piece.origin)
         best_origin = piece.origin if total < best else best_origin
         best = total if total < best else best
     if covered < np.inf:
-        size = _put(new, size, np.inf, opening + cost, weight, mean, origin)
+        size = put(new, size, np.inf, opening + cost, weight, mean, origin)
     if opening + cost < best:
         best, best_origin = opening + cost, origin
     return size, best, best_origin
+
+
+@inlined
+def least_with(
+    pieces: Records, count: int, mean: float, weight: float, cost: float
+) -> tuple[float, int]:
+    """Return the envelope's least value and its origin, once a run of data is added to it.
+
+    With a least block length the envelope lags behind, and the run is the points since.
+    """
+    best, origin = np.inf, 0
+    for index in range(count):
+        piece = pieces[np.uint64(index)]
+        total = (
+            piece.cost + piece.weight * weight / (piece.weight + weight) * (mean - piece.level) ** 2
+        )
+        origin = select(total < best, piece.origin, origin)
+        best = min(best, total)
+    return best + cost, origin

@@ -13,8 +13,9 @@ from .scan import scan_blocks
 from .taut_string import taut_string_blocks
 from .thresholds import is_rounding, soft
 
-# What happens to a block's level: (2.7), or the refit (2.9) and then one of its two thresholds.
-SOFT, REFIT_SOFT, REFIT_HARD = 0, 1, 2
+# What happens to a block's level: (2.7), the refit (2.9) and then one of its two thresholds, or a
+# threshold about the mean at μ = 0 and then the link of Poisson's or the logistic loss.
+SOFT, REFIT_SOFT, REFIT_HARD, LOG, LOGIT = range(5)
 NEAR_THRESHOLD = 1e-6  # A level further than this share from λ₁ is not tested for rounding.
 
 
@@ -93,7 +94,15 @@ def write_blocks(
     out: Floats,
 ) -> None:
     """Threshold the blocks that begin at `start` by `rule`, and write them to `out`."""
-    if rule != SOFT:
+    if rule >= LOG:
+        neutral = 1.0 if rule == LOG else 0.5
+        for block in range(stops.size):
+            level = levels[block]
+            mean = level - min(max(level - neutral, -lam1), lam1)
+            odds = mean if rule == LOG else mean / (1 - mean)
+            is_zero = abs(level - neutral) <= lam1 + 4 * EPS * (lam1 > 0)
+            levels[block] = 0.0 if is_zero else np.log(odds)
+    elif rule != SOFT:
         levels, weights = block_means(y, w, stops, start)
         for block in range(stops.size):
             mean, threshold = levels[block], lam1 / np.sqrt(weights[block])

@@ -312,3 +312,42 @@ def plot_selection(rows: list[Params], taken: int, method: str, ax: Axes | None)
     ax.set(xlabel=literal(name or "candidate"), ylabel=f"{method} score")
     _legend(ax)
     return ax
+
+
+def plot_ladder(names: list[str], bounds: Floats, rounded: Floats, ax: Axes | None) -> Axes:
+    """Draw lower bounds rising, and feasible answers falling, toward the last of them."""
+    ax, places = _axes(ax), np.arange(len(names))
+    ax.vlines(places, bounds, rounded, color=COLOURS[5], linewidth=6, alpha=0.5)
+    ax.axhline(rounded[-1], color="black", linewidth=0.8, linestyle="--", label="optimum")
+    ax.plot(places, rounded, "v", color=COLOURS[1], label="rounded answer")
+    ax.plot(places, bounds, "^-", color=COLOURS[0], label="lower bound")
+    labels = [
+        literal(name) + "\n(skipped)" * bool(np.isnan(b))
+        for name, b in zip(names, bounds, strict=True)
+    ]
+    ax.set(xticks=places, xticklabels=labels, xlim=(-0.5, len(names) - 0.5), ylabel="squared error")
+    _legend(ax)
+    return ax
+
+
+def plot_elbow(blocks: list[int], errors: list[float], costs: list[float], ax: Axes | None) -> Axes:
+    """Draw errors against numbers of blocks, and write the least jump cost beside the first few."""
+    from matplotlib.ticker import MaxNLocator
+
+    ax = _axes(ax)
+    ax.plot(blocks, errors, "o-", color=COLOURS[0], markersize=4)
+    for count, error, cost, after in zip(
+        blocks[:8], errors, costs, [*errors[1:], errors[-1]], strict=False
+    ):
+        if error - after > np.ptp(errors) / 30:
+            ax.annotate(
+                f"cost ≥ {cost:.3g}",
+                (count, error),
+                (7, 2),
+                textcoords="offset points",
+                fontsize="small",
+            )
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.margins(y=0.1)
+    ax.set(xlabel="blocks", ylabel="squared error")
+    return ax

@@ -224,6 +224,12 @@ class Fit(Table):
         return self._in_input_indices(self._marks["knots"]) if self._marks.get("degree") else None
 
     @property
+    def outliers(self) -> Ints:
+        """The points that the fit ignores, by their index in `y`. Most problems ignore none."""
+        found = self._marks.get("outliers", np.empty(0, np.int64))
+        return np.asarray(found if self._data.observed is None else self._data.observed[found])
+
+    @property
     def curve(self) -> pd.DataFrame | None:
         """The candidates that the parameters were chosen from, with their scores."""
         return None if self.selection is None else pd.DataFrame(self.selection.rows)
@@ -259,7 +265,7 @@ class Fit(Table):
             x = self._marks.get("positions", np.arange(self.mu.size))
             columns["block"] = np.searchsorted(np.sort(x[self.knots]), x, "right")
         if "outliers" in self._marks:
-            columns["outlier"] = np.isin(np.arange(self._data.size), self.details["outliers"])
+            columns["outlier"] = np.isin(np.arange(self._data.size), self.outliers)
         return spread_out(columns, self._data.columns)
 
     def to_frame(self, rows: str = "points") -> pd.DataFrame:
@@ -337,9 +343,7 @@ class Fit(Table):
                 self.mu if self.mu.shape[-1] == sheet.y.size else self.mu.T,
             )
             parts |= {f"mu[{k}]": row for k, row in enumerate(stack)}
-        return plot_series(
-            sheet, curve, ax, parts, self.details["outliers"] if "outliers" in self._marks else None
-        )
+        return plot_series(sheet, curve, ax, parts, self.outliers)
 
     @property
     def summary(self) -> str:

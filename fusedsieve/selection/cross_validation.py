@@ -18,8 +18,10 @@ from ..base.errors import NoMinimiserError, SolverError
 from ..base.regions import grid_edges
 from ..base.sums import ones_if_none
 from ..base.types import Bools, Floats, Params
+from ..core.answer import Answer
+from ..core.expressions import assign
 from ..core.jobs import run_jobs
-from ..core.losses import point_losses
+from ..core.losses import named_variables, point_losses, probe_values
 from ..core.problem import Problem
 from ..core.routes import Route, find_answer
 from ..core.task import Task, bind
@@ -29,10 +31,15 @@ CANDIDATES_A_JOB = 16
 
 
 class Scored(NamedTuple):
-    """A candidate's score, and why it has none if its solver failed."""
+    """A candidate's score, and why it has none if its solver failed.
+
+    `error` is the score's standard error, and `misfit` the loss on the points that were fitted.
+    """
 
     score: float
     failure: str = ""
+    error: float = 0.0
+    misfit: float = 0.0
 
 
 def _filled(task: Task, held: Bools, copy_previous: bool) -> Floats:
@@ -85,13 +92,20 @@ def _fold_scores(
     units = np.arange(math.prod(shape)) // (shape[1] if tasks[0].by_rows(shape) else 1)
     held = units % folds == fold
     training = _training(tasks[0], held, kind)
+    start = None
     for task in tasks:
         try:
-            answer = find_answer(replace(task, data=training), route)
+            answer = find_answer(replace(task, data=training), route, start)
         except (SolverError, NoMinimiserError) as error:
             scores.append(Scored(np.inf, str(error)))
         else:
-            scores.append(Scored(float(point_losses(task, answer, kind)[held].sum())))
+            start = answer.mu
+            losses = point_losses(
+                task, answer, kind
+            )  # Until the folds are joined, `error` is a sum of squares.
+            scores.append(
+                Scored(losses[held].sum(), "", np.sum(losses[held] ** 2), losses[~held].sum())
+            )
     return scores
 
 
@@ -108,10 +122,45 @@ def cross_validate(
     work = partial(_fold_scores, task.problem, data, candidates, (folds, kind, route))
     jobs = run_jobs(work, list(itertools.product(range(folds), parts)), n_jobs, "cross-validation")
     found = [scored for job in jobs for scored in job]
-    return [
-        Scored(
-            sum(s.score for s in found[k::count]) / data.seen.size,
-            max(s.failure for s in found[k::count]),
+    return [_joined(found[k::count], data.seen.size) for k in range(count)]
+
+
+def _joined(folds: list[Scored], n: int) -> Scored:
+    totals, failures, squares, misfits = zip(*folds, strict=True)
+    mean = float(sum(totals)) / n
+    error = np.sqrt(max(sum(squares) / n - mean * mean, 0.0) / n) if np.isfinite(mean) else 0.0
+    return Scored(mean, max(failures), float(error), sum(misfits))
+
+
+def is_blurred(task: Task, kind: str) -> bool:
+    """Tell whether μ lies on the points but reaches each through its neighbours, as in a blur."""
+    if task.problem.builtin or not task.on_points or task.data.y.size < 3:
+        return False
+    declared, variable = task.declare()
+    helpers, losses = probe_values(declared), []
+    mu = next(
+        value for v, value in zip(declared.variables(), helpers, strict=True) if v is variable
+    )
+    for _ in range(2):
+        assign(declared, helpers)
+        losses.append(
+            point_losses(
+                task, Answer(mu, variables=named_variables(declared), helpers=helpers), kind
+            )
         )
-        for k in range(count)
+        mu.flat[mu.size // 2] /= 2
+    return int(np.sum(~np.isclose(losses[0], losses[1], 1e-12, 0, equal_nan=True))) > 1
+
+
+def within_one_error(scores: list[Scored], best: int) -> int:
+    """Return the most heavily penalised candidate within a standard error of the best.
+
+    A blur hides fine detail from the held-out points, so their score barely notices when too low a
+    penalty fills μ with it.
+    """
+    near = [
+        k
+        for k, scored in enumerate(scores)
+        if scored.score <= scores[best].score + scores[best].error
     ]
+    return max(near, key=lambda k: scores[k].misfit)

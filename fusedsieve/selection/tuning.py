@@ -24,7 +24,7 @@ from ..inputs.graphs import read_graph
 from ..inputs.noise import sigma_of
 from ..results.fit import Fit
 from ..results.selection import Selection
-from .cross_validation import Scored, cross_validate
+from .cross_validation import Scored, cross_validate, is_blurred, within_one_error
 from .squeezing import squeeze
 
 METHODS = ("squeeze", "sure", "bic", "cv", "theory")  # In order of preference.
@@ -249,17 +249,20 @@ def tune(
             else:
                 scores = _criterion(found, pilot, candidates, method, route)
         best = _best(scores, local_scale(data.y))
+        if blurred := method == "cv" and is_blurred(first, kind):
+            best = within_one_error(scores, best)
         chosen, failed = candidates[best], sum(bool(scored.failure) for scored in scores)
         rows = [
             {name: value for name, value in row.items() if name not in fixed}
             | {"score": float(score)}
             | ({"failure": failure} if failed else {})
-            for row, (score, failure) in zip(candidates, scores, strict=True)
+            for row, (score, failure, _, _) in zip(candidates, scores, strict=True)
         ]
         summary = (
             describe({name: v for name, v in chosen.items() if name not in fixed}) or "nothing"
         )
         summary += f" chosen by {method}" + (f" from {len(rows)} candidates" * (len(rows) > 1))
+        summary += ", as the simplest within one standard error" * blurred
         summary += f" ({failed} failed)" * bool(failed)
         summary += ", scored by the loss in its declaration" * (kind == "declared")
         summary += "" if method == "cv" else f", with sigma {cell(pilot.sigma)}"

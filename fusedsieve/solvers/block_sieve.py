@@ -12,8 +12,9 @@ import numpy as np
 from ..base.memory import require_memory
 from ..base.progress import progress_bar
 from ..base.types import EPS, Floats, Weights
-from ..kernels.budgeted import STATE, Bounds, extend_states, summarise_runs
+from ..kernels.budgeted import STATE, Bounds, Places, extend_states
 from ..kernels.compiling import Records
+from ..kernels.runs import summarise_runs
 from .segmentation import Segmentation, Standardised, Tick, best_blocks
 
 PRICES_KEPT = 4  # Tables of bounds held at once. More prune little more.
@@ -31,33 +32,45 @@ class _Priced(NamedTuple):
     ahead: Floats
 
 
-def solve_block_sieve(y: Floats, w: Weights, max_blocks: int, max_nonzero: int) -> Floats:
+def solve_block_sieve(
+    y: Floats, w: Weights, max_blocks: int, max_nonzero: int, min_length: int = 1
+) -> Floats:
     """Return a minimiser of (1.4)."""
     n = y.size
     if max_nonzero == 0:
         return np.zeros(n)
-    if max_blocks > np.count_nonzero(y[1:] != y[:-1]) and max_nonzero >= np.count_nonzero(y):
+    if (
+        min_length == 1
+        and max_blocks > np.count_nonzero(y[1:] != y[:-1])
+        and max_nonzero >= np.count_nonzero(y)
+    ):
         return y.copy()
-    blocks = min(max_blocks, n, 2 * max_nonzero + 1)
+    blocks = min(max_blocks, n // min_length, 2 * max_nonzero + 1)
     what = f"the tables for {blocks:,} blocks on {n:,} points"
     require_memory((4 * blocks + 48) * n, what, WAY_OUT)
     data = Standardised.of(y, w)
     with progress_bar(blocks * n if max_nonzero >= n else None, "block_sieve") as tick:
         if max_nonzero >= n:
-            return best_blocks(data, blocks, 0.0, tick).fit(y, w)
+            return best_blocks(data, blocks, 0.0, min_length, tick).fit(y, w)
         table_bytes = (8 * (PRICES_KEPT + 2) + 4) * (blocks + 1) * (n + 1)
         require_memory(table_bytes, what, WAY_OUT)
-        return _Search(data, blocks, max_nonzero, tick, table_bytes).run().fit(y, w)
+        return _Search(data, blocks, max_nonzero, min_length, tick, table_bytes).run().fit(y, w)
 
 
 class _Search:
     """The search for (1.4) when the nonzero budget may bind."""
 
     def __init__(
-        self, data: Standardised, blocks: int, max_nonzero: int, tick: Tick, table_bytes: int
+        self,
+        data: Standardised,
+        blocks: int,
+        max_nonzero: int,
+        min_length: int,
+        tick: Tick,
+        table_bytes: int,
     ) -> None:
         self.data, self.backward, self.n = data, data.reversed(), data.y.size
-        self.blocks, self.max_nonzero = blocks, max_nonzero
+        self.blocks, self.max_nonzero, self.min_length = blocks, max_nonzero, min_length
         self.tick, self.table_bytes = tick, table_bytes
         self.best = Segmentation(np.array([self.n]), np.array([True]))
         self.best_cost = data.cost(self.best)
@@ -70,7 +83,7 @@ class _Search:
         if top.bound >= self._to_beat():
             return self.best
         behind = np.empty_like(top.ahead)
-        best_blocks(self.data, self.blocks, top.price, self.tick, behind)
+        best_blocks(self.data, self.blocks, top.price, self.min_length, self.tick, behind)
         # The least bound of any solution whose j-th block ends at t.
         behind += top.ahead[::-1]
         behind -= top.price * self.max_nonzero
@@ -93,12 +106,12 @@ class _Search:
 
     def _offer(self, segmentation: Segmentation, cost: float) -> None:
         fits = segmentation.nonzeros <= self.max_nonzero and segmentation.stops.size <= self.blocks
-        if fits and cost < self.best_cost:
+        if fits and segmentation.lengths.min() >= self.min_length and cost < self.best_cost:
             self.best, self.best_cost = segmentation, cost
 
     def _solve_at(self, price: float) -> _Priced:
         table = np.empty((self.blocks + 1, self.n + 1))
-        mirrored = best_blocks(self.backward, self.blocks, price, self.tick, table)
+        mirrored = best_blocks(self.backward, self.blocks, price, self.min_length, self.tick, table)
         found = Segmentation(np.cumsum(mirrored.lengths[::-1]), mirrored.is_zero[::-1])
         cost = self.data.cost(found)
         self._offer(found, cost)
@@ -156,7 +169,15 @@ class _Search:
         self, states: Records, places: Records, j: int, limits: tuple[float, int, int]
     ) -> tuple[Records, tuple[float, float]]:
         ceiling, width, held = limits
-        runs = summarise_runs(self.data.y, self.data.w, self.data.zero, places)
+        y, w, usable = (
+            self.data.y,
+            self.data.w,
+            np.searchsorted(places, places - self.min_length, "right"),
+        )
+        runs, rest = (
+            summarise_runs(y, w, places[:-1], places[1:]),
+            summarise_runs(y, w, places[usable], places),
+        )
         prices = np.array([p.price for p in self.priced])
         ahead = np.column_stack([p.ahead[self.blocks - j, places] for p in self.priced])
         buffer = np.empty(places.size + (1 << 18), STATE)
@@ -170,8 +191,7 @@ class _Search:
                     order,
                     cursor,
                     zero_blocks,
-                    places,
-                    runs,
+                    Places(places, runs, usable, rest, self.data.zero),
                     Bounds(ahead, prices, self.max_nonzero, ceiling),
                     buffer,
                 )

@@ -1,4 +1,4 @@
-"""What relaxing (1.4) costs and buys."""
+"""The time and the statistical error of (1.4) and of the convex problems beside it."""
 
 from __future__ import annotations
 
@@ -56,7 +56,10 @@ def compare_relaxations(
     solvers: Collection[str] = ("HIGHS", "SCIP", "CLARABEL"),
     time_limit: float = 10.0,
 ) -> pd.DataFrame:
-    """Solve (1.4) and its convex relaxations on each signal, with budgets taken from the truth.
+    """Solve (1.4) and its convex relatives on each signal, with budgets taken from the truth.
+
+    Only the route "big-M relaxed" is a relaxation of (1.4). Those with the truth's own norms as
+    bounds may exclude its optimum, and are here as estimators. For bounds, see `relaxations`.
 
     Parameters
     ----------

@@ -341,6 +341,17 @@ def crosscheck(
                 reasons.pop(name, None)
             else:
                 rows.append(_row(name, fit, reference, task, perf_counter() - started))
+    uncompared = all(row.status == "skipped" for row in rows[1:])
+    if (
+        listed is None
+        and uncompared
+        and task.problem.discrete
+        and rows[0].status == "reference"
+        and task.data.y.size <= LONGEST_CERTIFIED
+        and reference.certificate.proved
+    ):
+        proof = reference.certificate  # No other solver reaches this size, but the proof does.
+        rows.append(Row("lower bound", reference.objective - proof.gap, proof.gap, status="agrees"))
     equation = f" ({task.problem.equation})" if task.problem.equation else ""
     title = f"{task.problem.name}{equation} on {task.data.size:,} points: {describe(task.params)}"
     unasked = (

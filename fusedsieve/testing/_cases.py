@@ -177,6 +177,10 @@ class Maker:
         orders = all(spec.structural for spec in counts)
         n = 40 if orders else 7
         ranges = [range(s.minimum, HIGHEST_ORDER + 1 if s.structural else n + 1) for s in counts]
+        ranges = [
+            range(1, 4) if s.on_request and not orders else r
+            for s, r in zip(counts, ranges, strict=True)
+        ]
         for values in itertools.islice(itertools.product(*ranges), 400):
             for k in range(3 if orders else 1):
                 case = self.make(

@@ -60,7 +60,7 @@ def test_tuning_takes_solver_options_and_skips_a_failure(monkeypatch):
     assert fs.tune(problem, blocky(), grid=grid, allow_inexact=True, **stopped).solver == "OSQP"
     real = cross_validation.find_answer
 
-    def fails_at_one(task, route):
+    def fails_at_one(task, route, start):
         return real(task, route._replace(**stopped) if task.params["lam2"] == 1 else route)
 
     monkeypatch.setattr(cross_validation, "find_answer", fails_at_one)

@@ -1,0 +1,138 @@
+"""Regression whose coefficients are blocky and sparse."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+
+from .. import terms
+from ..api.solving import Options, by_axis, solve
+from ..base.lazy import cp
+from ..base.types import Floats, Params, Weights
+from ..certificates.evidence import Evidence
+from ..certificates.regression import regression_evidence
+from ..core.pilot import Pilot
+from ..core.problem import Solution, Tuning, combinations
+from ..core.registry import register
+from ..inputs.arrays import is_vector
+from ..inputs.parameters import Parameter
+from ..results.fit import Fit
+from ..solvers.design import weighted_design
+from ..solvers.fusion import largest_penalty
+from ..solvers.regression import solve_regression
+from ._losses import declared_penalty
+from ._shared import LAM1, LAM2, l1, rss, tv
+
+DESIGN = Parameter("design", "rows", "the predictors, one row an observation", power=0)
+
+
+def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
+    """Try lam2, from where the coefficients are all equal; once that is fixed, lam1."""
+    if "design" not in fixed:
+        raise TypeError("fused_regression needs design, which cannot be tuned")
+    design, y = weighted_design(fixed["design"], pilot.y, pilot.weights)
+    if "lam2" in fixed:
+        top = float(np.abs(design.back(y)).max())
+        return combinations(
+            fixed, lam1=[*np.geomspace(top, top / 1000, 15).tolist(), 0.0] if top else [0.0]
+        )
+    total = design.times(np.ones(design.columns))
+    top = largest_penalty(design.back(y - total * (total @ y / (total @ total or 1))), None)
+    return combinations(fixed, lam2=np.geomspace(top, top / 1e4, 24).tolist() if top else [0.0])
+
+
+@register(
+    name="fused_regression",
+    formula="‖y − design·μ‖² + 2·lam1·‖μ‖₁ + 2·lam2·TV",
+    parameters=[DESIGN, LAM2, replace(LAM1, default=0.0)],
+    shape=lambda y, design: design.shape[1],
+    gaps="keep",
+    tuning=Tuning(_grid),
+)
+def problem(
+    mu: cp.Variable, y: Floats, weights: Weights, design: Any, lam2: float, lam1: float
+) -> cp.Problem:
+    """Declare it. Weights belong to observations, so they do not enter the penalty."""
+    loss = terms.rss(y.ravel() - design @ mu, weights)
+    return cp.Problem(cp.Minimize(loss + declared_penalty(mu, None, lam1, lam2)))
+
+
+def _flat(weights: Weights) -> Weights:
+    return None if weights is None else weights.ravel()
+
+
+@problem.part("requirements")
+def _requirements(y: Floats) -> None:
+    if not is_vector(y.shape):
+        raise ValueError(f"y has shape {y.shape}; expected a vector, one value a row of design")
+
+
+@problem.prediction
+def _prediction(mu: Floats, y: Floats, design: Any) -> Floats:
+    return np.asarray(design @ mu)
+
+
+@problem.objective
+def _objective(
+    mu: Floats, y: Floats, weights: Weights, design: Any, lam2: float, lam1: float
+) -> float:
+    return rss(design @ mu, y.ravel(), _flat(weights)) + 2 * (lam1 * l1(mu, None) + lam2 * tv(mu))
+
+
+@problem.part("warm_solver")
+def _from(
+    start: Floats | None, y: Floats, weights: Weights, design: Any, lam2: float, lam1: float
+) -> Solution:
+    found = solve_regression(*weighted_design(design, y.ravel(), _flat(weights)), lam1, lam2, start)
+    status = "optimal" if found.converged else "stalled"
+    return Solution(
+        found.beta,
+        {"iterations": found.iterations},
+        "proximal Newton iterations",
+        status,
+        found.gap,
+    )
+
+
+problem.exact_solver(partial(_from, None))
+
+
+@problem.certificate
+def _gap(
+    mu: Floats, y: Floats, weights: Weights, design: Any, lam2: float, lam1: float
+) -> Evidence:
+    """Solving on from the candidate gives the hint, at once if the candidate is right."""
+    hint = _from(mu, y, weights, design, lam2, lam1).mu
+    return regression_evidence(mu, y.ravel(), _flat(weights), design, lam1, lam2, hint)
+
+
+@by_axis
+def fused_regression(
+    y: Any, *, design: Any, lam2: float, lam1: float = 0.0, **options: Unpack[Options]
+) -> Fit:
+    """Minimise ‖y − design·μ‖² + 2·lam1·‖μ‖₁ + 2·lam2·Σ|μⱼ − μⱼ₋₁| over the coefficients μ.
+
+    The solver is iterative. It stops when its duality gap, ``fit.gap``, is 1e-10 of the objective.
+    ``fit.fitted`` is design·μ. There is no intercept; `estimators.FusedLassoRegressor` has one.
+
+    Parameters
+    ----------
+    y : array_like, shape (n,)
+    design : array_like or SciPy sparse matrix, shape (n, p)
+        Its columns are in the order along which coefficients should fuse.
+    lam2 : float
+        The price of total variation. Larger values give fewer blocks.
+    lam1 : float
+        The price of the ℓ1 norm, which draws μ toward 0.
+    **options
+        `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Examples
+    --------
+    >>> fs.fused_regression([1, 8], design=[[1, 0, 0], [0, 1, 1]], lam2=0.5).mu.round(9)
+    array([1.5  , 3.875, 3.875])
+    """
+    return solve(problem, y, design=design, lam2=lam2, lam1=lam1, **options)

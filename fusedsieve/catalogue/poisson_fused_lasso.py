@@ -1,0 +1,120 @@
+"""The fused lasso for counts."""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from ..api.solving import Options, by_axis, solve
+from ..base.lazy import cp
+from ..base.types import Floats, Params, Weights
+from ..certificates.evidence import Evidence
+from ..certificates.losses import Poisson, loss_evidence
+from ..core.pilot import Pilot
+from ..core.problem import Tuning
+from ..core.registry import register
+from ..inputs.data import Data
+from ..kernels.fusion import LOG
+from ..results.fit import Fit
+from ..solvers.fusion import fuse
+from ._losses import (
+    PENALTIES,
+    declared_penalty,
+    declared_sum,
+    finite,
+    penalised,
+    require_minimiser,
+    require_range,
+    slope_grid,
+)
+
+
+def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
+    return slope_grid(np.average(pilot.y, weights=pilot.weights) - pilot.y, pilot, fixed)
+
+
+@register(
+    name="poisson_fused_lasso",
+    formula="2·Σ(exp μ − y·μ) + 2·lam1·‖μ‖₁ + 2·lam2·TV",
+    parameters=PENALTIES,
+    unique=True,
+    tuning=Tuning(_grid),
+)
+def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: float, lam1: float) -> cp.Problem:
+    """Declare it on exponential cones."""
+    loss = declared_sum(cp.exp(mu) - cp.multiply(y, mu), weights)
+    return cp.Problem(cp.Minimize(2 * loss + declared_penalty(mu, weights, lam1, lam2)))
+
+
+@problem.part("requirements")
+def _requirements(y: Floats, data: Data, lam2: float, lam1: float) -> None:
+    require_range(data, 0.0, np.inf, "a count, or any number of at least 0")
+    require_minimiser(y, (0.0,), lam1, lam2)
+
+
+@problem.prediction
+def _mean(mu: Floats, y: Floats) -> Floats:
+    return np.exp(mu)
+
+
+@problem.loss
+def _loss(mu: Floats, y: Floats) -> Floats:
+    return np.exp(mu) - y * mu
+
+
+@problem.objective
+@np.errstate(over="ignore")
+def _objective(mu: Floats, y: Floats, weights: Weights, lam2: float, lam1: float) -> float:
+    return penalised(_loss(mu, y), mu, weights, lam1, lam2)
+
+
+@problem.part("gap_scale")
+def _gap_scale(objective: float, mass: float, step: float, y: Floats) -> float:
+    return 4 * mass  # Twice a log-likelihood varies by about 1 a point, whatever the data's size.
+
+
+@problem.exact_solver
+def _exact(y: Floats, weights: Weights, lam2: float, lam1: float) -> Floats:
+    return finite(fuse(y, weights, lam2, lam1, LOG))
+
+
+@problem.certificate
+def _gap(mu: Floats, y: Floats, weights: Weights, lam2: float, lam1: float) -> Evidence:
+    return loss_evidence(Poisson(y), mu, weights, lam1, lam2, 1.0)
+
+
+@problem.test_data
+def _test_data(y: Floats) -> Floats:
+    return np.asarray(
+        np.round(np.abs(y - np.median(y)) / (np.std(y) or 1) * 4) + np.eye(1, y.size)[0]
+    )
+
+
+@by_axis
+def poisson_fused_lasso(
+    y: Any, *, lam2: float, lam1: float = 0.0, **options: Unpack[Options]
+) -> Fit:
+    """Minimise 2·Σ(exp μ − y·μ) + 2·lam1·‖μ‖₁ + 2·lam2·TV, exactly and in linear time.
+
+    μ is the log of the rate, and ``fit.fitted`` is the rate. That is the `fusion` fit of the
+    counts, soft-thresholded about 1. For unequal exposures pass y = count/exposure and weights =
+    exposure.
+
+    Parameters
+    ----------
+    y : array_like, shape (n,)
+        Counts, or any numbers of at least 0.
+    lam2 : float
+        The price of total variation. Larger values give fewer blocks.
+    lam1 : float
+        The price of the ℓ1 norm, which draws μ toward 0.
+    **options
+        `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Examples
+    --------
+    >>> fs.poisson_fused_lasso([0, 0, 6, 6], lam2=1).fitted
+    array([0.5, 0.5, 5.5, 5.5])
+    """
+    return solve(problem, y, lam2=lam2, lam1=lam1, **options)

@@ -1,0 +1,180 @@
+"""The duality gap of the fused lasso on a chain, under any convex loss.
+
+With fᵢ a point's loss and ℓ1 term, duals |u| ≤ λ₂ and gᵢ = uᵢ − uᵢ₋₁, half the gap is
+
+    Σ max over ν of [fᵢ(μᵢ) − fᵢ(ν) + gᵢ·(ν − μᵢ)] + Σ(λ₂·|Dμ| − u·Dμ).
+
+ν need only range over an interval that holds a minimiser, so every term is finite.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..base.sums import beyond_rounding, ones_if_none, typical_weight
+from ..base.types import EPS, Floats, Weights
+from .chain import HUGE, find_duals, jump_signs, sign_range
+from .evidence import Evidence
+from .penalised import edge_slackness, least_gap
+
+LOWEST_LOG = -750.0  # No float has a lower logarithm.
+
+
+class Loss(Protocol):
+    """A loss for each point, at unit weight, as the check needs to know it."""
+
+    def span(self) -> tuple[float, float]:
+        """Return the range of the points' own minimisers."""
+
+    def slopes(self, mu: Floats, reading: float) -> tuple[Floats, Floats]:
+        """Return the least and greatest slope at μ, taking a kink within `reading` as reached."""
+
+    def curvature(self, mu: Floats) -> Floats:
+        """Return the second derivative."""
+
+    def rise(self, mu: Floats, nu: Floats) -> Floats:
+        """Return loss(ν) − loss(μ), with no needless cancellation."""
+
+    def with_slope(self, slope: Floats) -> Floats:
+        """Return the ν with that slope; if there is none, any ν."""
+
+
+class Quantile(NamedTuple):
+    """max(q·r, (q − 1)·r), with r = y − μ."""
+
+    y: Floats
+    quantile: float
+
+    def span(self) -> tuple[float, float]:
+        return self.y.min(), self.y.max()
+
+    def slopes(self, mu: Floats, reading: float) -> tuple[Floats, Floats]:
+        low, high = sign_range(mu - self.y, reading + 2 * EPS * np.abs(mu))
+        return (low + 1) / 2 - self.quantile, (high + 1) / 2 - self.quantile
+
+    def curvature(self, mu: Floats) -> Floats:
+        return np.zeros(mu.size)
+
+    def rise(self, mu: Floats, nu: Floats) -> Floats:
+        return np.asarray(
+            np.maximum(nu, self.y) - np.maximum(mu, self.y) - self.quantile * (nu - mu)
+        )
+
+    def with_slope(self, slope: Floats) -> Floats:
+        return self.y
+
+
+class Huber(NamedTuple):
+    """r²/2 up to |r| = δ, and δ·|r| − δ²/2 beyond."""
+
+    y: Floats
+    delta: float
+
+    def span(self) -> tuple[float, float]:
+        return self.y.min(), self.y.max()
+
+    def slopes(self, mu: Floats, reading: float) -> tuple[Floats, Floats]:
+        rounding = 4 * EPS * (np.abs(mu) + np.abs(self.y))
+        low, high = (
+            np.clip(mu - self.y + side * rounding, -self.delta, self.delta) for side in (-1, 1)
+        )
+        return low, high
+
+    def curvature(self, mu: Floats) -> Floats:
+        return (np.abs(mu - self.y) < self.delta).astype(float)
+
+    def rise(self, mu: Floats, nu: Floats) -> Floats:
+        old, new = (np.clip(v - self.y, -self.delta, self.delta) for v in (mu, nu))
+        return np.asarray(old * (nu - mu) + (new - old) * (nu - self.y - (new + old) / 2))
+
+    def with_slope(self, slope: Floats) -> Floats:
+        return np.asarray(self.y + slope)
+
+
+class Poisson(NamedTuple):
+    """exp μ − y·μ."""
+
+    y: Floats
+
+    def span(self) -> tuple[float, float]:
+        return max(np.log(self.y.min()), LOWEST_LOG), np.log(self.y.max())
+
+    def slopes(self, mu: Floats, reading: float) -> tuple[Floats, Floats]:
+        rate = np.exp(mu)
+        rounding = 4 * EPS * (rate * (1 + np.abs(mu)) + self.y)
+        return rate - self.y - rounding, rate - self.y + rounding
+
+    def curvature(self, mu: Floats) -> Floats:
+        return np.exp(mu)
+
+    def rise(self, mu: Floats, nu: Floats) -> Floats:
+        growth = np.where(nu - mu < 1, np.exp(mu) * np.expm1(nu - mu), np.exp(nu) - np.exp(mu))
+        return np.asarray(growth - self.y * (nu - mu))
+
+    def with_slope(self, slope: Floats) -> Floats:
+        return np.log(self.y + slope)
+
+
+class Logistic(NamedTuple):
+    """log(1 + exp μ) − y·μ."""
+
+    y: Floats
+
+    def span(self) -> tuple[float, float]:
+        low, high = (
+            np.log(p / (1 - p)).clip(LOWEST_LOG, -LOWEST_LOG) for p in (self.y.min(), self.y.max())
+        )
+        return low, high
+
+    def slopes(self, mu: Floats, reading: float) -> tuple[Floats, Floats]:
+        slope = 1 / (1 + np.exp(-mu)) - self.y
+        return slope - 4 * EPS, slope + 4 * EPS
+
+    def curvature(self, mu: Floats) -> Floats:
+        return 1 / (2 + 2 * np.cosh(mu))
+
+    def rise(self, mu: Floats, nu: Floats) -> Floats:
+        return np.logaddexp(0, nu) - np.logaddexp(0, mu) - self.y * (nu - mu)
+
+    def with_slope(self, slope: Floats) -> Floats:
+        return np.log((self.y + slope) / (1 - self.y - slope))
+
+
+@np.errstate(all="ignore")
+def loss_evidence(
+    loss: Loss, mu: Floats, weights: Weights, lam1: float, lam2: float, scale: float
+) -> Evidence:
+    """Bound how far 2·(Σ w·loss + lam1·‖μ‖₁ + lam2·TV) at `mu` is above its least value."""
+    w, (lowest, highest), lam1 = ones_if_none(weights, mu), loss.span(), min(lam1, HUGE**0.5)
+    lowest, highest = (min(lowest, 0.0), max(highest, 0.0)) if lam1 else (lowest, highest)
+
+    def slopes(reading: float) -> tuple[Floats, Floats]:
+        (low, high), (least, most) = loss.slopes(mu, reading), sign_range(mu, reading)
+        return low + lam1 * least, high + lam1 * most
+
+    def gap_at(reading: float) -> Evidence:
+        low, high = slopes(reading)
+        stiffness = w * (loss.curvature(mu) + EPS)
+        duals = find_duals(w * low, w * high, stiffness, jump_signs(mu, lam2, reading), lam2)
+        into, out_of = np.r_[0.0, duals], np.r_[duals, 0.0]
+        g, (low, high) = (out_of - into) / w, slopes(0.0)
+        # A point whose slope is g, to rounding, is at its own best and adds nothing.
+        off = (
+            beyond_rounding(
+                g - np.clip(g, low, high), 8 * (np.abs(into) + np.abs(out_of)) / w + np.abs(g)
+            )
+            > 0
+        )
+        gains = np.zeros(mu.size)
+        ends = [np.full(mu.size, value) for value in (lowest, highest, 0.0)]
+        for nu in (
+            [*ends, loss.with_slope(g - lam1), loss.with_slope(g + lam1)] if off.any() else ()
+        ):
+            nu = np.nan_to_num(nu).clip(lowest, highest)
+            gain = g * (nu - mu) - loss.rise(mu, nu) - lam1 * (np.abs(nu) - np.abs(mu))
+            gains = np.maximum(gains, gain)
+        return Evidence(
+            2 * float(w[off] @ gains[off]) + edge_slackness(np.diff(mu), duals, lam2), duals
+        )
+
+    return least_gap(gap_at, scale, typical_weight(weights) * mu.size * min(scale, scale**2))

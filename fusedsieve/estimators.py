@@ -1,0 +1,97 @@
+"""Estimators for scikit-learn, which comes with the extra [sklearn]."""
+
+from typing import Any
+
+import numpy as np
+
+from .base.errors import SolverError
+from .base.types import Floats
+from .inputs.arrays import finite_array, nonnegative_vector, real_number
+from .solvers.design import weighted_design
+from .solvers.regression import solve_regression
+
+try:
+    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "fusedsieve.estimators needs scikit-learn: install the extra [sklearn]"
+    ) from error
+
+__all__ = ["FusedLassoRegressor"]
+
+
+class FusedLassoRegressor(RegressorMixin, BaseEstimator):
+    """Minimise Σ w·(y − intercept − X·coef)² + 2·lam1·‖coef‖₁ + 2·lam2·Σ|coefⱼ − coefⱼ₋₁|.
+
+    This is `fused_regression` with an intercept that is not penalised. Nothing is divided by the
+    number of samples: scikit-learn's ``Lasso(alpha)`` is ``lam1 = n·alpha`` with ``lam2 = 0``.
+
+    Parameters
+    ----------
+    lam1, lam2 : float
+    fit_intercept : bool
+    warm_start : bool
+        Start from the coefficients of the last fit, which is quicker along a grid.
+
+    Attributes
+    ----------
+    coef_ : ndarray, shape (p,)
+    intercept_, dual_gap_ : float
+    n_iter_ : int
+
+    Examples
+    --------
+    >>> from fusedsieve.estimators import FusedLassoRegressor
+    >>> X = [[0, 0], [1, 0], [0, 1], [1, 1]]
+    >>> model = FusedLassoRegressor(lam2=9).fit(X, [5, 6, 8, 9])
+    >>> model.coef_.round(9), round(model.intercept_, 9)
+    (array([2., 2.]), 5.0)
+    """
+
+    def __init__(
+        self,
+        lam1: float = 0.0,
+        lam2: float = 1.0,
+        *,
+        fit_intercept: bool = True,
+        warm_start: bool = False,
+    ) -> None:
+        self.lam1, self.lam2 = lam1, lam2
+        self.fit_intercept, self.warm_start = fit_intercept, warm_start
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "FusedLassoRegressor":
+        """Fit to a dense or sparse X. A weight of 0 leaves its sample out."""
+        X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, y_numeric=True)
+        y, w = y.astype(float), None
+        if sample_weight is not None:
+            given = np.asarray(sample_weight)
+            given = given if given.ndim else np.full(y.size, given)
+            w = finite_array(
+                nonnegative_vector(given, "sample_weight", y.size, "a sample"), "sample_weight"
+            )
+            if given.ndim > 1 or not w.any():
+                raise ValueError("sample_weight must be a vector whose weights are not all zero")
+        last = getattr(self, "coef_", np.empty(0))
+        start = last if self.warm_start and last.size == X.shape[1] else None
+        lams = real_number("lam1", self.lam1), real_number("lam2", self.lam2)
+        found = solve_regression(*weighted_design(X, y, w, self.fit_intercept), *lams, start)
+        if not found.converged:
+            raise SolverError(f"fused_regression stalled with a gap of {found.gap:.3g}", "stalled")
+        self.coef_, self.dual_gap_, self.n_iter_ = found.beta, found.gap, found.iterations
+        self.intercept_ = (
+            float(np.average(y - X @ found.beta, weights=w)) if self.fit_intercept else 0.0
+        )
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """Return intercept + X·coef."""
+        check_is_fitted(self)
+        return np.asarray(
+            validate_data(self, X, accept_sparse="csr", reset=False) @ self.coef_ + self.intercept_
+        )
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
