@@ -1,4 +1,7 @@
-"""Proximal operators on plain arrays, for writing algorithms."""
+"""Proximal operators on plain arrays, for writing algorithms.
+
+Each also runs inside your own ``@numba.njit`` function, on one-dimensional float64 arrays.
+"""
 
 from typing import Any
 
@@ -7,13 +10,25 @@ import numpy as np
 from .base.types import Floats, Penalty
 from .inputs.arrays import as_floats, nonnegative_vector, real_number
 from .inputs.data import read_data
+from .kernels.compiling import with_compiled_twin
+from .kernels.prox import compiled_hard_threshold, compiled_prox_fusion, compiled_soft_threshold
 from .kernels.thresholds import soft
 from .solvers.fusion import fuse
 
 __all__ = ["hard_threshold", "prox_fusion", "soft_threshold"]
 
 
-def prox_fusion(y: Any, lam2: Any, *, weights: Any = None) -> Floats:
+def _deliver(result: Floats, out: Floats | None) -> Floats:
+    if out is None:
+        return result
+    if not isinstance(out, np.ndarray) or (out.shape, out.dtype) != (result.shape, result.dtype):
+        raise ValueError(f"out must be a float64 array of shape {result.shape}")
+    out[...] = result
+    return out
+
+
+@with_compiled_twin(compiled_prox_fusion)
+def prox_fusion(y: Any, lam2: Any, *, weights: Any = None, out: Floats | None = None) -> Floats:
     """Return the exact minimiser of ½·RSS + Σ lam2ᵢ·|μᵢ − μᵢ₋₁|, in linear time.
 
     Parameters
@@ -21,6 +36,8 @@ def prox_fusion(y: Any, lam2: Any, *, weights: Any = None) -> Floats:
     y : array_like, shape (n,)
     lam2 : float or array_like of shape (n − 1,)
     weights : array_like, shape (n,), optional
+    out : ndarray, optional
+        Receives the result. It may be `y` itself.
 
     Examples
     --------
@@ -33,7 +50,7 @@ def prox_fusion(y: Any, lam2: Any, *, weights: Any = None) -> Floats:
         lam = nonnegative_vector(lam2, "lam2", data.size - 1, "for each pair of neighbours")
     else:
         lam = real_number("lam2", lam2, infinite=True)
-    return fuse(data.y, data.weights, lam).reshape(data.shape)
+    return _deliver(fuse(data.y, data.weights, lam).reshape(data.shape), out)
 
 
 def _read(x: Any, threshold: Any) -> tuple[Floats, Floats]:
@@ -43,8 +60,9 @@ def _read(x: Any, threshold: Any) -> tuple[Floats, Floats]:
     return as_floats(x, "x"), limits
 
 
-def soft_threshold(x: Any, threshold: Any) -> Floats:
-    """Return sign(x)·max(|x| − threshold, 0).
+@with_compiled_twin(compiled_soft_threshold)
+def soft_threshold(x: Any, threshold: Any, *, out: Floats | None = None) -> Floats:
+    """Return sign(x)·max(|x| − threshold, 0), in `out` if that is given.
 
     Examples
     --------
@@ -52,11 +70,12 @@ def soft_threshold(x: Any, threshold: Any) -> Floats:
     array([-2.,  0.,  1.])
     """
     values, limits = _read(x, threshold)
-    return np.asarray(soft(values, limits))
+    return _deliver(np.asarray(soft(values, limits)), out)
 
 
-def hard_threshold(x: Any, threshold: Any) -> Floats:
-    """Return x where |x| ≥ threshold, and 0 elsewhere.
+@with_compiled_twin(compiled_hard_threshold)
+def hard_threshold(x: Any, threshold: Any, *, out: Floats | None = None) -> Floats:
+    """Return x where |x| ≥ threshold, and 0 elsewhere, in `out` if that is given.
 
     Examples
     --------
@@ -64,4 +83,4 @@ def hard_threshold(x: Any, threshold: Any) -> Floats:
     array([-3.,  0.,  2.])
     """
     values, limits = _read(x, threshold)
-    return np.where(np.abs(values) < limits, 0.0, values)
+    return _deliver(np.where(np.abs(values) < limits, 0.0, values), out)

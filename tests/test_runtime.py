@@ -22,9 +22,9 @@ def test_an_exact_solve_is_cached_and_loads_nothing_heavy():
         python("""
 import sys, fusedsieve as fs, fusedsieve.testing
 fs.fusion([0.0, 4.0], 1).objective
-from fusedsieve.kernels.fusion import fit_stretch
+from fusedsieve.kernels.fusion import scan_stretch
 print(sorted({"cvxpy", "matplotlib", "pandas", "pytest", "joblib"} & set(sys.modules)),
-      len(fit_stretch.compiled.stats.cache_misses))""")
+      len(scan_stretch.compiled.stats.cache_misses))""")
         == "[] 0"
     )
 

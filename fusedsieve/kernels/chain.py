@@ -75,3 +75,11 @@ def append_block(
     stops[np.uint64(count)] = stop
     levels[np.uint64(count)] = level
     return count + 1
+
+
+# A `Stretch` as a plain tuple, which passes from Python to a kernel several times as fast.
+Ends = tuple[int, int, float, float]
+
+
+# In floats a light point can be off by EPS times the ratio of the weights: 2e-10 of the range here.
+WIDE = 1e6

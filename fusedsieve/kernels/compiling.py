@@ -1,7 +1,7 @@
 """Decorators for kernels, and the accessors that let one kernel serve several layouts."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, update_wrapper
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -73,6 +73,37 @@ def select(condition: bool, if_true: Value, if_false: Value) -> Value:
     return if_true if condition else if_false
 
 
+def larger(a: float, b: float) -> float:
+    """Return the larger of two numbers that are not NaN. Unlike `max`, it can be vectorised."""
+    return max(a, b)
+
+
 def is_constant(values: Any) -> bool:
     """Tell whether `values` is a scalar. Compiled code knows the answer before it runs."""
     return isinstance(values, float)
+
+
+class _Twin:
+    """A Python function that compiled code replaces with a kernel. Numba asks for its type."""
+
+    def __init__(self, function: Callable[..., Any], twin: Any) -> None:
+        update_wrapper(self, function)
+        self._function, self._twin = function, twin
+
+    def __call__(self, *args: Any, **keywords: Any) -> Any:
+        return self._function(*args, **keywords)
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        return self  # `inspect` then takes it for a routine, as doctest and help need.
+
+    def __reduce__(self) -> str:
+        return self._function.__name__
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._twin.compiled._numba_type_
+
+
+def with_compiled_twin(twin: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Let users call a function from their own ``@njit`` code, where the kernel `twin` runs."""
+    return lambda function: cast(Function, _Twin(function, twin))

@@ -1,14 +1,11 @@
 """The fusion family on one stretch of a signal: find the blocks, then threshold them."""
 
-from typing import Any
-
 import numpy as np
 
 from ..base.types import EPS, Floats, Ints, Penalty, Weights
-from .blocks import block_means, expand
-from .chain import TIE, Blocks, Chain, Stretch, append_block, limit
+from .blocks import block_means
+from .chain import TIE, Blocks, Chain, Ends, Stretch
 from .compiling import at, inlined, kernel, select
-from .lanes import cut_into_lanes, scan_in_lanes
 from .scan import scan_blocks
 from .taut_string import taut_string_blocks
 from .thresholds import is_rounding, soft
@@ -20,31 +17,40 @@ NEAR_THRESHOLD = 1e-6  # A level further than this share from λ₁ is not teste
 
 
 @kernel
-def stretch_blocks(
-    y: Floats, w: Weights, lam: Penalty, start: int, stop: int, dual_in: float, dual_out: float
-) -> tuple[Ints, Floats]:
-    """Return the stops and levels of the fusion fit on a stretch whose end duals are known.
+def scan_stretch(
+    y: Floats, w: Weights, lam: Penalty, ends: Ends, stops: Ints, levels: Floats
+) -> tuple[int, int, float]:
+    """Scan while that is cheap. Return the count of blocks, the next point, and its dual."""
+    return scan_blocks(Chain(y, w, lam), Stretch(*ends), Blocks(stops, levels))
 
-    The lanes, then the single scan, each run while they are the cheapest route, and the taut string
-    does the rest: O(n).
-    """
-    stops, levels = np.empty(stop - start, np.int64), np.empty(stop - start)
-    chain, blocks = Chain(y, w, lam), Blocks(stops, levels)
-    count: Any = np.int64(0)  # With a plain 0, Numba would compile each callee twice.
-    cuts, duals = cut_into_lanes(y, w, lam, start, stop, dual_in, dual_out)
-    reached, duals_reached = scan_in_lanes(y, w, lam, cuts, duals, stops, levels)
-    for lane in range(reached.size):
-        first, slot = cuts[lane], np.uint64(cuts[lane] - start)
-        while first < reached[lane]:  # Close up the lane's blocks, merging ties.
-            end, shift = stops[slot], limit(lam, max(first - 1, 0)) / at(w, first)
-            count = append_block(y, blocks, count, first, end, levels[slot], shift)
-            first, slot = end, slot + np.uint64(1)
-        end, last_dual = cuts[lane + 1], duals[lane + 1]
-        rest = Stretch(first, end, duals_reached[lane], last_dual)
-        count, first, dual = scan_blocks(chain, rest, blocks, count)
-        if first < end:
-            count = taut_string_blocks(chain, Stretch(first, end, dual, last_dual), blocks, count)
-    return stops[:count], levels[:count]
+
+@kernel
+def finish_stretch(
+    y: Floats, w: Weights, lam: Penalty, ends: Ends, stops: Ints, levels: Floats, count: int
+) -> int:
+    """Add the blocks that the scan left, by the taut string. Return the whole count."""
+    return taut_string_blocks(Chain(y, w, lam), Stretch(*ends), Blocks(stops, levels), count)
+
+
+@kernel
+def stretch_blocks(
+    y: Floats, w: Weights, lam: Penalty, ends: Ends, stops: Ints, levels: Floats
+) -> int:
+    """Find the blocks of a stretch in linear time, and return their number."""
+    count, first, dual = scan_stretch(y, w, lam, ends, stops, levels)
+    if first == ends[1]:
+        return count
+    return finish_stretch(y, w, lam, (first, ends[1], dual, ends[3]), stops, levels, count)
+
+
+@kernel
+def list_runs(mu: Floats, start: int, stop: int, stops: Ints, levels: Floats) -> int:
+    """List the runs of equal values in a part of a fit, and return their number."""
+    last = 0
+    for i in range(start, stop):
+        last += at(mu, i) != at(mu, max(i - 1, start))
+        stops[np.uint64(last)], levels[np.uint64(last)] = i + 1, at(mu, i)
+    return last + 1
 
 
 @inlined
@@ -83,17 +89,10 @@ def merge_ties(y: Floats, w: Weights, stops: Ints, levels: Floats) -> int:
 
 
 @kernel
-def write_blocks(
-    y: Floats,
-    w: Weights,
-    stops: Ints,
-    levels: Floats,
-    start: int,
-    lam1: float,
-    rule: int,
-    out: Floats,
-) -> None:
-    """Threshold the blocks that begin at `start` by `rule`, and write them to `out`."""
+def threshold_blocks(
+    y: Floats, w: Weights, stops: Ints, levels: Floats, start: int, lam1: float, rule: int
+) -> Floats:
+    """Return the levels of the blocks that begin at `start`, thresholded by `rule`."""
     if rule >= LOG:
         neutral = 1.0 if rule == LOG else 0.5
         for block in range(stops.size):
@@ -110,20 +109,4 @@ def write_blocks(
             levels[block] = select(rule == REFIT_HARD, kept, soft(mean, threshold))
     elif lam1 > 0:
         shrink_blocks(y, w, stops, levels, start, lam1)
-    expand(stops, levels, start, out)
-
-
-@kernel
-def fit_stretch(
-    y: Floats,
-    w: Weights,
-    lam: Penalty,
-    stretch: tuple[int, int, float, float],
-    lam1: float,
-    rule: int,
-    out: Floats,
-) -> None:
-    """Write the thresholded fusion fit of a stretch to `out`, while it is still in the cache."""
-    start, stop, dual_in, dual_out = stretch
-    stops, levels = stretch_blocks(y, w, lam, start, stop, dual_in, dual_out)
-    write_blocks(y, w, stops, levels, start, lam1, rule, out)
+    return levels

@@ -7,7 +7,9 @@ Sieling's.
 import numpy as np
 
 from ..base.types import Floats, Ints
-from .compiling import kernel
+from .compiling import at, kernel, larger, reduction
+
+TILE = 1024
 
 
 @kernel
@@ -69,3 +71,30 @@ def longest_blocks(sums: Floats, weights: Floats, radii: Floats) -> tuple[Ints, 
             lows[stop - 1], highs[stop - 1] = low, high
             stop += 1
     return starts[:count], lows, highs
+
+
+@reduction
+def _largest_window(sums: Floats, first: int, stop: int, length: int) -> float:
+    largest = 0.0
+    for i in range(first, stop):
+        largest = larger(largest, abs(at(sums, i) - at(sums, i - length)))
+    return largest
+
+
+@kernel
+def largest_windows(noise: Floats, signs: Floats, sums: Floats) -> Floats:
+    """Return, for each k, the largest |sum| of 2ᵏ successive values of noise·signs.
+
+    `sums` is scratch space, one longer than the noise. A tile at a time stays in the cache.
+    """
+    largest, total = np.zeros(int(np.log2(noise.size)) + 1), 0.0
+    sums[0] = 0.0
+    for first in range(0, noise.size, TILE):
+        stop = min(first + TILE, noise.size)
+        for i in range(first, stop):
+            total += at(noise, i) * at(signs, i)
+            sums[np.uint64(i + 1)] = total
+        for scale in range(largest.size):
+            window = _largest_window(sums, max(first + 1, 1 << scale), stop + 1, 1 << scale)
+            largest[scale] = max(largest[scale], window)
+    return largest

@@ -9,9 +9,10 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import overload, typeof_impl
+from llvmlite import ir
+from numba.extending import intrinsic, overload, typeof_impl
 
-from .compiling import Kernel, at, is_constant, select
+from .compiling import Kernel, at, is_constant, larger, select
 
 
 @cache
@@ -91,3 +92,18 @@ def _compiled_select(condition, if_true, if_false):  # type: ignore[no-untyped-d
 def _compiled_is_constant(values):  # type: ignore[no-untyped-def]
     answer = isinstance(values, numba.types.Float)
     return lambda values: answer
+
+
+@intrinsic
+def _maxnum(context, a, b):  # type: ignore[no-untyped-def]
+    def generate(context, builder, signature, args):  # type: ignore[no-untyped-def]
+        kind = ir.FunctionType(args[0].type, [args[0].type] * 2)
+        function = builder.module.declare_intrinsic("llvm.maxnum", [args[0].type], kind)
+        return builder.call(function, args, fastmath=("nnan", "nsz"))
+
+    return numba.float64(numba.float64, numba.float64), generate
+
+
+@overload(larger)
+def _compiled_larger(a, b):  # type: ignore[no-untyped-def]
+    return lambda a, b: _maxnum(a, b)

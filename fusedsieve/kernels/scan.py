@@ -103,16 +103,15 @@ def follow_slope(
     return start, right
 
 
-@kernel
-def scan_blocks(
-    chain: Chain, stretch: Stretch, blocks: Blocks, count: int
-) -> tuple[int, int, float]:
+@inlined
+def scan_blocks(chain: Chain, stretch: Stretch, blocks: Blocks) -> tuple[int, int, float]:
     """Emit blocks until done, or until looking ahead has cost more than the taut string would.
 
     Each finished point earns a fixed number of steps, so the cost is linear. Returns the number
     of blocks, the first point not covered and the dual entering it.
     """
     (y, w, lam), (start, stop, dual_in, dual_out) = chain, stretch
+    count = start - start  # With a plain 0, Numba would compile each callee twice.
     allowance = 64 + (stop - start) // 4
     credit = allowance
     while start < stop and credit > 0:
@@ -128,8 +127,14 @@ def scan_blocks(
         ):
             foot, reach = follow_slope(y, w, limit(lam, 0), end, stop, direction)
             credit -= reach - end
-            for point in range(end, foot):
-                count = append_block(y, blocks, count, point, point + 1, 0.0, 0.0)
+            if end < foot:
+                count = append_block(y, blocks, count, end, end + 1, 0.0, 0.0)
+            for point in range(end + 1, foot):  # The fit is the data, so only equal values tie.
+                count += at(y, point) != at(y, point - 1)
+                blocks.stops[np.uint64(count - 1)], blocks.levels[np.uint64(count - 1)] = (
+                    point + 1,
+                    at(y, point),
+                )
             end = foot
         credit = min(allowance, credit + STEPS_A_POINT * (end - start))
         start = end

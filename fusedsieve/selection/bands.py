@@ -10,22 +10,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..base.lazy import pd
-from ..base.progress import progress_bar
 from ..base.sums import spread
 from ..base.tables import Table, abridged
-from ..base.threads import in_threads
 from ..base.types import EPS, Floats, Ints
 from ..inputs.arrays import real_number, whole_number
 from ..inputs.data import Data
-from ..inputs.noise import estimate_sigma, read_noisy_data, sigma_of
+from ..inputs.noise import read_noisy_data, sigma_of
 from ..kernels.multiscale import longest_blocks
 from ..results.drawing import Sheet, plot_band
+from .critical_values import null_statistics, scale_penalties
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,34 +82,6 @@ class Band(Table):
         title = f"{100 * (1 - self.alpha):g}% confidence: at least {self.min_blocks} block(s)"
         note = "The band and the intervals assume that no true jump was too weak to detect."
         return title, ["jump", "earliest", "latest"], rows, note
-
-
-def _scale_penalties(n: int) -> Floats:
-    return np.asarray(np.sqrt(2 * (1 + np.log(n / 2.0 ** np.arange(n.bit_length())))))
-
-
-@lru_cache(maxsize=32)
-def _null_statistics(n: int, studentised: bool, draws: int, seed: int) -> Floats:
-    """Simulate the statistic on pure noise, estimating σ in each draw if the caller does."""
-    penalties = _scale_penalties(n)
-    at_once = max(1, 100_000 // n)
-
-    def simulate(start: int) -> Floats:
-        noise = np.random.default_rng([seed, start]).standard_normal(
-            (min(at_once, draws - start), n)
-        )
-        if studentised:
-            noise /= np.array([estimate_sigma(row) for row in noise])[:, None]
-        sums, worst = noise, np.full(len(noise), -np.inf)
-        for scale, penalty in enumerate(penalties):
-            largest = np.maximum(sums.max(axis=1), -sums.min(axis=1))
-            worst = np.maximum(worst, largest / 2 ** (scale / 2) - penalty)
-            sums = sums[:, 2**scale :] + sums[:, : -(2**scale)]
-        tick(len(noise))
-        return worst
-
-    with progress_bar(draws, "critical value") as tick:
-        return np.sort(np.concatenate(in_threads(simulate, range(0, draws, at_once))))
 
 
 def _limits(data: Data, radii: Floats) -> tuple[Floats, Floats, Ints]:
@@ -177,11 +147,11 @@ def confidence_band(
     if n == 1 and sigma is None:  # One point says nothing about the noise.
         critical, radii = math.inf, np.full(1, np.inf)
     else:
-        statistics = _null_statistics(n, sigma is None, draws, whole_number("seed", seed, 0))
+        statistics = null_statistics(n, sigma is None, draws, whole_number("seed", seed, 0))
         critical = float(statistics[math.ceil((1 - alpha) * (draws + 1)) - 1])
         unit = 1.0 if data.weights is None else np.sqrt(data.weights.max())
         rounding = EPS * (4 * n * spread(data.y) + np.abs(data.y).max()) * unit
-        radii = level * np.maximum(critical + _scale_penalties(n), 0) + rounding
+        radii = level * np.maximum(critical + scale_penalties(n), 0) + rounding
     lower, upper, intervals = _limits(data, radii)
     lower, upper = data.expand(lower), data.expand(upper)
     if data.observed is not None:  # A jump may lie anywhere in a gap, so a gap takes both sides.

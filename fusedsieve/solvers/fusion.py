@@ -1,4 +1,8 @@
-"""The fusion family, cut at known jumps into stretches that are solved side by side."""
+"""The fusion family, cut at known jumps into stretches that are solved side by side.
+
+Each stretch takes the route that suits its blocks: looking back where they are a few points long,
+pooling where they are hundreds, and otherwise the scan, which the taut string keeps linear.
+"""
 
 from itertools import pairwise
 
@@ -8,21 +12,28 @@ from ..base.memory import allocate
 from ..base.sums import weight_ratio
 from ..base.threads import in_threads
 from ..base.types import Floats, Ints, Penalty, Weights
-from ..kernels.fusion import SOFT, fit_stretch, stretch_blocks, write_blocks
+from ..kernels.blocks import expand
+from ..kernels.chain import WIDE, Ends
+from ..kernels.fusion import SOFT, finish_stretch, list_runs, scan_stretch, threshold_blocks
+from ..kernels.lookback import fuse_by_looking_back
 from ..kernels.scan import find_anchor
+from ..kernels.survey import blocks_a_window, mean_lookback
+from ..kernels.working_set import GROUP, pooled_blocks
 from .wide_chain import wide_blocks
 
 STRETCH = 1 << 16  # Points a stretch, so that its work arrays stay in the cache.
-# In floats a light point can be off by EPS times the ratio of the weights: 2e-10 of the range here.
-WIDE = 1e6
+SURVEYED = 1 << 13  # A shorter stretch is simply scanned.
+SHALLOW = 5  # Looking back beats the scan up to this mean depth; 2 less if λ varies.
+POINTS_A_NODE = 16  # With more nodes than this allows, pooling no longer pays.
+FEW = 2  # Pooling beats the scan up to so many blocks in a trial window.
 
 
-def _stretches(y: Floats, w: Weights, lam: Penalty) -> list[tuple[int, int, float, float]]:
+def _stretches(y: Floats, w: Weights, lam: Penalty) -> list[Ends]:
     """Cut the signal at jumps of the solution. The cuts do not depend on the thread count."""
     anchors = [(0, 0.0)]
     position = spacing = STRETCH
     while position + spacing // 2 < y.size:
-        anchor = find_anchor(y, w, lam, position, spacing // 4)
+        anchor = find_anchor(y, w, lam, position, spacing // 16)
         if anchor[0]:
             anchors.append(anchor)
             spacing = max(spacing // 2, STRETCH)
@@ -38,15 +49,70 @@ def is_wide(w: Weights) -> bool:
     return weight_ratio(w) > WIDE
 
 
+def _room_for(blocks: int) -> tuple[Ints, Floats]:
+    return allocate(blocks).view(np.int64), allocate(blocks)
+
+
+def _short_blocks(y: Floats, w: Weights, lam: Penalty, ends: Ends, out: Floats) -> bool:
+    """Write a stretch's fit by looking back, and return True, if its blocks are short enough."""
+    return (
+        w is None
+        and ends[1] - ends[0] >= SURVEYED
+        and mean_lookback(y, lam, ends) <= (SHALLOW if isinstance(lam, float) else SHALLOW - 2)
+        and fuse_by_looking_back(y, lam, ends, out)
+    )
+
+
+def _longer_blocks(
+    y: Floats, w: Weights, lam: Penalty, ends: Ends, scratch: Floats
+) -> tuple[Ints, Floats]:
+    """Return a stretch's blocks by the first route that suits them.
+
+    The routes are chained here, not in a kernel, so that each is compiled only when first needed.
+    """
+    size = ends[1] - ends[0]
+    if w is None and size >= SURVEYED and blocks_a_window(y, lam, ends, 2 * FEW) <= FEW:
+        stops, levels = _room_for(size // POINTS_A_NODE + 2 * GROUP)
+        if count := pooled_blocks(y, lam, ends, scratch, stops, levels):
+            return stops[:count], levels[:count]
+    stops, levels = _room_for(size)
+    count, first, dual = scan_stretch(y, w, lam, ends, stops, levels)
+    if first < ends[1]:
+        count = finish_stretch(y, w, lam, (first, ends[1], dual, ends[3]), stops, levels, count)
+    return stops[:count], levels[:count]
+
+
+def _blocks(
+    y: Floats, w: Weights, lam: Penalty, ends: Ends, out: Floats, written: bool
+) -> tuple[Ints, Floats]:
+    """Return a stretch's blocks: read from `out` if it is `written`, or else found."""
+    if not written:
+        return _longer_blocks(y, w, lam, ends, out)
+    stops, levels = _room_for(ends[1] - ends[0])
+    count = list_runs(out, ends[0], ends[1], stops, levels)
+    return stops[:count], levels[:count]
+
+
 def fuse(y: Floats, w: Weights, lam: Penalty, lam1: float = 0.0, rule: int = SOFT) -> Floats:
     """Return the fusion fit, with each block's level thresholded by `rule` at `lam1`."""
-    out = allocate(y.size)
+    out, plain = allocate(y.size), rule == SOFT and lam1 == 0
+
+    def write(stops: Ints, levels: Floats, start: int) -> None:
+        if not plain:
+            levels = threshold_blocks(y, w, stops, levels, start, lam1, rule)
+        expand(stops, levels, start, out)
+
+    def fit(ends: Ends) -> None:
+        written = _short_blocks(y, w, lam, ends, out)
+        if not (written and plain):
+            write(*_blocks(y, w, lam, ends, out, written), ends[0])
+
     if w is not None and is_wide(w):
-        write_blocks(y, w, *wide_blocks(y, w, lam), 0, lam1, rule, out)
+        write(*wide_blocks(y, w, lam), 0)
     elif y.size <= STRETCH:
-        fit_stretch(y, w, lam, (0, y.size, 0.0, 0.0), lam1, rule, out)
+        fit((0, y.size, 0.0, 0.0))
     else:
-        in_threads(lambda at: fit_stretch(y, w, lam, at, lam1, rule, out), _stretches(y, w, lam))
+        in_threads(fit, _stretches(y, w, lam))
     return out
 
 
@@ -57,9 +123,11 @@ def fusion_blocks(y: Floats, w: Weights, lam: Penalty, wide: bool) -> tuple[Ints
     """
     if w is not None and wide:
         return wide_blocks(y, w, lam)
-    if y.size <= STRETCH:
-        return stretch_blocks(y, w, lam, 0, y.size, 0.0, 0.0)
-    parts = in_threads(lambda at: stretch_blocks(y, w, lam, *at), _stretches(y, w, lam))
+    out = allocate(y.size)
+    parts = in_threads(
+        lambda ends: _blocks(y, w, lam, ends, out, _short_blocks(y, w, lam, ends, out)),
+        _stretches(y, w, lam),
+    )
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
 
 

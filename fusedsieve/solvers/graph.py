@@ -20,6 +20,7 @@ from ..kernels.chain import HUGE_PENALTY, TIE
 from ..kernels.min_cut import Network, build_network, refine
 from ..kernels.thresholds import is_rounding, soft
 from .means import region_means
+from .rough_flow import rough_flow
 from .wide_graph import exact_cuts
 
 # Floats can misplace a node by EPS times the span of the weights and values. Past the first span a
@@ -39,7 +40,10 @@ def _cuts(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Ints, Fl
     """Label the regions, the higher first wherever two meet, and return the duals."""
     tails, heads = (edges[:, end].astype(np.uint32) for end in (0, 1))
     arrays, forwards = build_network(y, w, tails, heads, capacity)
-    net = Network(*arrays)
+    net, flow = Network(*arrays), rough_flow(y, w, edges, capacity)
+    if flow is not None:
+        net.room[forwards], net.room[net.twin[forwards]] = capacity + flow, capacity - flow
+        net.excess[:] += _outflow(edges, flow, y.size)
     with progress_bar(None, "minimum cuts") as tick:
         sets = [[0, y.size, 0]]
         while sets:

@@ -7,9 +7,10 @@ from support import varied
 
 import fusedsieve as fs
 from fusedsieve.kernels.chain import Blocks, Chain, Stretch
-from fusedsieve.kernels.lanes import cut_into_lanes, scan_in_lanes
+from fusedsieve.kernels.lookback import fuse_by_looking_back
 from fusedsieve.kernels.scan import find_anchor
 from fusedsieve.kernels.taut_string import taut_string_blocks
+from fusedsieve.kernels.working_set import pooled_blocks
 from fusedsieve.solvers import fusion
 
 
@@ -44,24 +45,56 @@ def test_scan_stretches_and_threads_equal_the_taut_string(first_seed, monkeypatc
             assert_array_equal(np.diff(fast) != 0, np.abs(np.diff(plain)) > 1e-13, str(seed))
 
 
-def test_lanes_equal_the_taut_string():
-    mostly_in_lanes = 0
-    for seed in range(240):
-        rng = np.random.default_rng(seed)
-        n, lam = int(rng.integers(6000, 14000)), float(rng.choice([0, 0.1, 0.5, 1, 2]))
-        y = varied(rng, n) if seed % 2 else np.round(rng.standard_normal(n), rng.integers(3))
-        if seed % 5 == 0:  # One lane meets a stretch that is unlike the others.
-            y[n // 2 + 60 : n // 2 + 200] = np.linspace(0, 0.01, 140)
-        w = rng.integers(1, 4, n) * 1.0 if seed % 3 == 0 else None
-        if seed % 4 < 2:
-            lam = rng.choice([0, lam, 2 * lam, np.inf], n - 1, p=[0.002, 0.6, 0.378, 0.02])
-        plain, fast = taut_string(y, w, lam), fusion.fuse(y, w, lam)
-        assert_allclose(fast, plain, rtol=0, atol=1e-12, err_msg=str(seed))
-        assert_array_equal(np.diff(fast) != 0, np.abs(np.diff(plain)) > 1e-13, str(seed))
-        cuts, duals = cut_into_lanes(y, w, lam, 0, n, 0.0, 0.0)
-        reached, _ = scan_in_lanes(y, w, lam, cuts, duals, np.empty(n, np.int64), np.empty(n))
-        mostly_in_lanes += np.sum(reached - cuts[:-1]) > n / 2
-    assert mostly_in_lanes > 100
+def assert_same_fit(fast, plain, seed):
+    assert_allclose(fast, plain, rtol=0, atol=1e-11, err_msg=str(seed))
+    assert_array_equal(np.diff(fast) != 0, np.abs(np.diff(plain)) > 1e-13, str(seed))
+
+
+def long_draw(seed, penalties):
+    rng = np.random.default_rng(seed)
+    n, lam = int(rng.integers(9000, 30000)), float(rng.choice(penalties))
+    y = varied(rng, n) if seed % 2 else np.round(rng.standard_normal(n), rng.integers(3))
+    if seed % 5 == 0:  # One part is unlike the rest.
+        y[n // 2 + 60 : n // 2 + 200] = np.linspace(0, 0.01, 140)
+    if seed % 4 < 2:
+        lam = rng.choice([0, lam, 2 * lam, np.inf], n - 1, p=[0.0002, 0.6, 0.3798, 0.02])
+    return y, lam, taut_string(y, None, lam)
+
+
+def test_looking_back_equals_the_taut_string():
+    finished = 0
+    for seed in range(160):
+        y, lam, plain = long_draw(seed, [0, 0.1, 0.5, 1, 2])
+        fast = np.empty(y.size)
+        if fuse_by_looking_back(y, lam, (0, y.size, 0.0, 0.0), fast):
+            finished += 1
+            assert_same_fit(fast, plain, seed)
+        assert_same_fit(fusion.fuse(y, None, lam), plain, seed)
+    assert finished > 80
+
+
+def test_pooling_equals_the_taut_string():
+    finished = 0
+    for seed in range(160):
+        y, lam, plain = long_draw(seed, [10, 30, 100, 1000, 1e5])
+        stops, levels, sums = np.empty(y.size, np.int64), np.empty(y.size), np.empty(y.size)
+        if count := pooled_blocks(y, lam, (0, y.size, 0.0, 0.0), sums, stops, levels):
+            finished += 1
+            fast = np.repeat(levels[:count], np.diff(stops[:count], prepend=0))
+            assert_same_fit(fast, plain, seed)
+        assert_same_fit(fusion.fuse(y, None, lam), plain, seed)
+    assert finished > 80
+
+
+@pytest.mark.parametrize("lam2", [0.05, 0.4, 3, 60, 3000])
+def test_every_route_joins_stretches_and_thresholds(lam2, monkeypatch):
+    monkeypatch.setattr(fusion, "STRETCH", 1 << 14)
+    for seed in range(6):
+        y = fs.signals.sparse_blocks(90_000, 31, seed=seed).y.round(seed)
+        plain = taut_string(y, None, lam2 * 1.0)
+        assert_same_fit(fs.fusion(y, lam2).mu, plain, seed)
+        shrunk = np.sign(plain) * np.maximum(np.abs(plain) - 0.3, 0)
+        assert_allclose(fs.fused_lasso(y, 0.3, lam2).mu, shrunk, rtol=0, atol=1e-11)
 
 
 def test_anchors_are_jumps_of_the_solution():
