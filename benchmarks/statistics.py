@@ -1,4 +1,8 @@
-"""How well the automatic choices do. Set WELL_LOG to a folder to include that data set."""
+"""How well the automatic choices do.
+
+To include real series, set ANNOTATED_SERIES to a JSON file that maps each name to its `y` and its
+`annotations`, which are lists of change points.
+"""
 
 import json
 import os
@@ -11,6 +15,7 @@ import numpy as np
 import fusedsieve as fs
 from fusedsieve import scoring, signals
 
+from .awkward_series import KINDS
 from .measuring import show
 
 simulate = partial(fs.monte_carlo, progress=sys.stderr.isatty())
@@ -79,10 +84,21 @@ def bands():
     yield f"{np.mean(covered):.1%}", np.median(widths)
 
 
-def well_log(folder):
-    fit = fs.estimate(np.loadtxt(folder / "well_log.txt")[::6])
-    marks = json.loads((folder / "annotations.json").read_text())["well_log"]
-    yield len(fit.blocks), scoring.f1(fit, marks, margin=5)
+def annotated(path):
+    rows = []
+    for name, series in json.loads(path.read_text()).items():
+        y, marks = np.array(series["y"], float), series["annotations"]
+        marks = list(marks.values()) if isinstance(marks, dict) else marks
+        jumps = fs.estimate(y).jumps
+        rows.append([len(jumps), scoring.f1(jumps, marks), scoring.covering(jumps, marks, y.size)])
+        yield name, *rows[-1]
+    yield "mean", *np.mean(rows, axis=0)
+
+
+def awkward():
+    for kind, draw in KINDS.items():
+        runs = (draw(np.random.default_rng(1000 + seed)) for seed in range(500))
+        yield kind, f"{np.mean([len(fs.estimate(y).jumps) == jumps for y, jumps in runs]):.1%}"
 
 
 def main():
@@ -102,11 +118,10 @@ def main():
         ["coverage", "median half-width over σ"],
         bands(),
     )
-    if folder := os.environ.get("WELL_LOG"):
+    show("estimate where its model fails, 500 runs", ["series", "right count of jumps"], awkward())
+    if path := os.environ.get("ANNOTATED_SERIES"):
         show(
-            "estimate on every sixth point of the well log",
-            ["blocks", "F1"],
-            well_log(Path(folder)),
+            "estimate on real series", ["series", "jumps", "F1", "covering"], annotated(Path(path))
         )
     else:
-        print("skipped: WELL_LOG is not set", file=sys.stderr)
+        print("skipped: ANNOTATED_SERIES is not set", file=sys.stderr)

@@ -1,7 +1,7 @@
 """Decorators for kernels, and the accessors that let one kernel serve several layouts."""
 
 from collections.abc import Callable
-from functools import cached_property, update_wrapper
+from functools import cached_property, partial, update_wrapper
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -106,4 +106,4 @@ class _Twin:
 
 def with_compiled_twin(twin: Callable[..., Any]) -> Callable[[Function], Function]:
     """Let users call a function from their own ``@njit`` code, where the kernel `twin` runs."""
-    return lambda function: cast(Function, _Twin(function, twin))
+    return cast(Any, partial(_Twin, twin=twin))  # type: ignore[no-any-return]

@@ -4,6 +4,8 @@ The test on every interval is Davies and Kovac's; the one on dyadic lengths is F
 Sieling's.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..base.types import Floats, Ints
@@ -82,7 +84,7 @@ def _largest_window(sums: Floats, first: int, stop: int, length: int) -> float:
 
 
 @kernel
-def largest_windows(noise: Floats, signs: Floats, sums: Floats) -> Floats:
+def largest_windows(noise: Floats, signs: Any, sums: Floats) -> Floats:
     """Return, for each k, the largest |sum| of 2ᵏ successive values of noise·signs.
 
     `sums` is scratch space, one longer than the noise. A tile at a time stays in the cache.

@@ -18,7 +18,7 @@ def _result(x: Floats, out: Any) -> Floats:
         return np.empty(x.size)
     if out.size != x.size:
         raise ValueError("out must be as long as the input")
-    return out  # type: ignore[no-any-return]
+    return out
 
 
 @kernel

@@ -27,6 +27,8 @@ class Selection:
         The candidates tried, each with its ``"score"``; `Fit.curve` has them as a table.
     chosen : int
         The row that was taken.
+    notice : str
+        If the data did not fit the model, what they showed and which tool suits; or else empty.
     """
 
     method: str
@@ -34,6 +36,7 @@ class Selection:
     summary: str
     rows: list[Params]
     chosen: int
+    notice: str = ""
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the score against the parameters, and mark the choice."""
