@@ -11,6 +11,9 @@ import fusedsieve as fs
 
 BUILTINS = list(fs.problems())
 CONVEX = [name for name in BUILTINS if not fs.problems()[name].discrete]
+# The others have data of another kind or shape, or a loss that does not scale as a square.
+SPECIAL = ("quantile", "huber", "poisson", "logistic", "fused_regression", "group", "robust")
+LEAST_SQUARES = [name for name in BUILTINS if not name.startswith(SPECIAL)]
 CONVEX_SOLVERS = [name for name in ("CLARABEL", "OSQP", "ECOS") if name in cp.installed_solvers()]
 
 
@@ -29,6 +32,14 @@ def typical(name, y, scale=1.0):
         "trend_filter": {"lam2": 2 * scale},
         "graph_fused_lasso": {"lam1": 0.3 * scale, "lam2": 2 * scale},
         "graph_adaptive_lasso": {"lam1": scale, "lam2": 2 * scale},
+        "quantile_fused_lasso": {"lam2": 0.77, "lam1": 0.06, "quantile": 0.43},
+        "huber_fused_lasso": {"lam2": 2 * scale, "lam1": 0.1 * scale, "delta": 1.3 * scale},
+        "poisson_fused_lasso": {"lam2": 2.0, "lam1": 0.1},
+        "logistic_fused_lasso": {"lam2": 0.5, "lam1": 0.01},
+        "fused_regression": {"design": np.eye(n) + np.eye(n, k=1) / 3, "lam2": 2 * scale},
+        "group_fusion": {"lam2": 2 * scale},
+        "robust_potts": {"jump_cost": 6 * scale**2, "cap": 2.5 * scale},
+        "group_potts": {"jump_cost": 6 * scale**2},
     }[name]
 
 
@@ -90,6 +101,10 @@ def python(code, **options):
 
 def sample(name, y):
     """Return data of the kind that a problem takes, made from any series."""
+    if name.startswith("group"):
+        return np.column_stack([y, np.roll(y, 1) / 2])
+    if name.startswith(("poisson", "logistic")):
+        return np.round(y**2) if name.startswith("poisson") else np.heaviside(y, 0)
     return y
 
 

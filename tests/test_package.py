@@ -23,7 +23,7 @@ def copy(tmp_path):
     code = """
 import numpy as np
 from fusedsieve.kernels.blocks import block_means
-print(block_means(np.array([1.0, 5.0]), None, np.array([2]))[1][0])"""
+print(block_means(np.array([1.0, 5.0]), None, np.array([2]))[0][0] - 1)"""
     return lambda: python(code, cwd=tmp_path, env=env)
 
 
@@ -31,8 +31,8 @@ def test_a_change_to_a_helper_in_another_file_reaches_the_machine_code(copy, tmp
     assert copy() == "2.0"
     cached = len(list(tmp_path.rglob("*.nbi")))
     helper = tmp_path / "fusedsieve/kernels/numba_bridge.py"
-    helper.write_bytes(helper.read_bytes().replace(b"index: 1.0", b"index: 3.00"))
-    assert copy() == "6.0"
+    helper.write_bytes(helper.read_bytes().replace(b"index: values[", b"index: 3 * values["))
+    assert copy() == "8.0"
     assert len(list(tmp_path.rglob("*.nbi"))) == cached > 0
 
 
@@ -53,7 +53,7 @@ warnings.simplefilter("error", RuntimeWarning)
 y = fs.signals.sparse_blocks(60, 5).y
 fits = [fs.solve(name, sample(name, y), **typical(name, y)) for name in BUILTINS]
 fits += [fs.estimate(y), fs.path(y).at(1), fs.tune("2.16", y), fs.convex_sieve(y, 5)]
-fits += [fs.fusion(fs.signals.sparse_blocks(20_000).y, lam2) for lam2 in (0.5, 500)]
+fits += [fs.fusion(fs.signals.sparse_blocks(20_000).y, lam2) for lam2 in (0.02, 0.5, 500)]
 print([(f"{fit.objective:.7g}", fit.certificate.ok) for fit in fits])
 print(fs.confidence_band(y).jump_intervals.tolist())"""
     env = os.environ | {"PYTHONPATH": str(Path(__file__).parent)}

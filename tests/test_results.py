@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_array_equal
-from support import BUILTINS, blocky, typical
+from support import BUILTINS, blocky, sample, typical
 
 import fusedsieve as fs
 
@@ -33,7 +33,7 @@ def test_a_series_keeps_its_index():
 @pytest.mark.parametrize("name", BUILTINS)
 def test_fits_pickle(name):
     y = np.r_[blocky(), np.nan]
-    fit = fs.solve(name, y, nan_policy="omit", **typical(name, y))
+    fit = fs.solve(name, sample(name, y), nan_policy="omit", **typical(name, y))
     copy = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(fit))))
     assert repr(copy) == repr(fit)
     assert copy.to_frame().equals(fit.to_frame())

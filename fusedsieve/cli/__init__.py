@@ -2,10 +2,12 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from ..base.errors import SolverError
 from ..base.settings import settings
+from ..files.sources import notify
 from .arguments import parse
 
 # The library names its options as Python arguments; here they are flags.
@@ -19,11 +21,15 @@ FLAG_WORDS = {
 }
 
 
-def _fail(message: object, status: int) -> int:
+def _in_flags(message: object) -> str:
     text = str(message)
     for words, flag in FLAG_WORDS.items():
         text = text.replace(words, flag)
-    print(f"fusedsieve: error: {text}", file=sys.stderr)
+    return text
+
+
+def _fail(message: object, status: int) -> int:
+    notify(f"error: {_in_flags(message)}")
     return status
 
 
@@ -36,7 +42,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         args = parse(sys.argv[1:] if argv is None else argv)
         show = sys.stderr.isatty() if args.progress is None else args.progress
-        with settings(threads=args.threads, memory_limit=args.memory_limit, progress=show):
+        with (
+            settings(threads=args.threads, memory_limit=args.memory_limit, progress=show),
+            warnings.catch_warnings(),
+        ):
+            warnings.showwarning = lambda message, *_, **__: notify(_in_flags(message))
             status: int = args.run(args)
         sys.stdout.flush()
         return status

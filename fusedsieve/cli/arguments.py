@@ -5,6 +5,7 @@ import importlib.util
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any
@@ -64,14 +65,16 @@ def _load(file: str) -> None:
 
 def _add_input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "file", metavar="FILE", help="CSV, TSV, plain columns, .npy, .xlsx, or - for standard input"
+        "file",
+        metavar="FILE",
+        help="text, .xlsx, .npy, .npz or Parquet, compressed or not; - for standard input",
     )
     add = parser.add_argument_group(
         "reading", "A COLUMN is a name, or a number counted from 1."
     ).add_argument
-    add("--column", help="the signal; needed when several columns are numeric")
+    add("--column", action="append", help="the signal; repeat it to fit several columns")
     add("--index", metavar="COLUMN", help="dates or positions that label the blocks")
-    add("--weights", metavar="COLUMN", help="a positive weight for each point")
+    add("--weights", metavar="COLUMN", help="a weight for each point; 0 makes it missing")
     add("--by", metavar="COLUMN", help="fit each group apart")
     add(
         "--nan-policy",
@@ -93,7 +96,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         metavar="LINE",
         help="the header's line, or 0 for none (default: detected)",
     )
-    add("--sheet", help="the sheet of a workbook")
+    add("--sheet", help="the sheet of a workbook, or the file in an archive")
     add(
         "--max-size",
         type=size,
@@ -125,17 +128,53 @@ def _add_parameters(parser: argparse.ArgumentParser) -> None:
     specs = [spec for problem in problems().values() for spec in problem.parameters.values()]
     flags: dict[str, tuple[str, Any, str, str]] = {}
     for spec in reversed(specs):  # The first problem with a name describes it.
-        if spec.kind != "graph":
+        if spec.kind in ("rows", "positions"):
+            text = f"take {spec.name} from a column" + "; repeat it (default: the rest)" * (
+                spec.kind == "rows"
+            )
+            flags.setdefault(f"{spec.name}_column", (f"column:{spec.name}", str, "COLUMN", text))
+        elif spec.kind != "graph":
             flags[spec.name] = (f"param:{spec.name}", _value, "VALUE", spec.help)
         if spec.kind == "per_edge":
             text = f"take {spec.name} from a column: each row prices the step into it"
             flags[f"{spec.name}_column"] = (f"column:{spec.name}", str, "COLUMN", text)
     for name, (dest, kind, metavar, text) in sorted(flags.items()):
         flag = "--" + name.replace("_", "-")
+        action = "append" if dest.startswith("column:") else "store"
         try:
-            add(flag, dest=dest, type=kind, metavar=metavar, help=text.replace("%", "%%"))
+            add(
+                flag,
+                action=action,
+                dest=dest,
+                type=kind,
+                metavar=metavar,
+                help=text.replace("%", "%%"),
+            )
         except argparse.ArgumentError:  # A user's parameter shares a name with a flag of ours.
-            add(f"--param{flag[1:]}", dest=dest, type=kind, metavar=metavar, help=text)
+            add(
+                f"--param{flag[1:]}",
+                action=action,
+                dest=dest,
+                type=kind,
+                metavar=metavar,
+                help=text,
+            )
+
+
+def _add_yielding_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that give way to a user's parameter of the same name."""
+    add = parser.add_argument_group("more reading").add_argument
+    parser.set_defaults(na_values=None, by_row=False)
+    with suppress(argparse.ArgumentError):
+        add(
+            "--na-values",
+            nargs="+",
+            action="extend",
+            metavar="MARK",
+            help="what marks a missing value, such as . or -999",
+        )
+    with suppress(argparse.ArgumentError):
+        add("--by-row", action="store_true", help="each row is a series, across the columns")
 
 
 def _common() -> argparse.ArgumentParser:
@@ -207,4 +246,5 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--alpha", type=float, default=0.05, help="the band's error rate (default: 0.05)")
     for sub in (fit, check):
         _add_parameters(sub)
+        _add_yielding_flags(sub)
     return parser.parse_args(argv)

@@ -16,7 +16,7 @@ from ..base.types import Params
 from ..core import registry
 from ..core.backends import FINISHED
 from ..core.problem import Problem
-from ..files.reading import Series, read_series
+from ..files.reading import Request, Series, read_series
 from ..files.sources import notify
 from ..results.fit import Fit
 from ..selection.bands import confidence_band
@@ -44,7 +44,7 @@ def _read(args: Namespace, problem: Problem | None) -> list[Series]:
     for name in params | columns:
         if problem is not None and name not in problem.parameters:
             flags = ", ".join(
-                "--" + p.name.replace("_", "-")
+                "--" + p.name.replace("_", "-") + "-column" * (p.kind in ("rows", "positions"))
                 for p in problem.parameters.values()
                 if p.kind != "graph"
             )
@@ -53,7 +53,14 @@ def _read(args: Namespace, problem: Problem | None) -> list[Series]:
             )
     if both := params.keys() & columns.keys():
         raise ValueError(f"{both.pop()} is given both as a value and as a column")
-    return read_series(args, columns, problem is not None and problem.on_graph)
+    if problem is None:
+        return read_series(args, Request({}))
+    wanted = {
+        name: (spec.kind, columns.get(name, []) if spec.kind == "rows" else columns[name][-1:])
+        for name, spec in problem.parameters.items()
+        if name in columns or (spec.kind == "rows" and spec.required)
+    }
+    return read_series(args, Request(wanted, problem.on_graph, problem.blocks == "rows"))
 
 
 def _options(args: Namespace, series: Series) -> Params:
@@ -129,6 +136,8 @@ def fit(args: Namespace) -> int:
     for series, found, _ in results:
         if found.status not in FINISHED or (found.selection and (output or style == "csv")):
             notify(f"{printable(series.group) + ': ' if series.group else ''}{found.summary}")
+        elif found.selection and found.selection.notice and style == "json":
+            notify(found.selection.notice)
     with ExitStack() as drafts:  # Neither file is replaced unless both are complete.
         if args.plot:
             from .figures import save_figure

@@ -14,6 +14,7 @@ from ..base.tables import printable, text_table
 from ..base.types import Params
 from ..files.numbers import is_number
 from ..files.reading import Series
+from ..files.sources import notify
 from ..files.text_table import stripped
 from ..results.fit import Fit
 from ..selection.bands import Band
@@ -57,7 +58,9 @@ def _frame(results: list[Result], points: bool) -> pd.DataFrame:
         index = result.series.rows if points else None
         frames.append(pd.DataFrame(group | _columns(result, points), index=index, copy=False))
     frame = frames[0] if len(frames) == 1 else pd.concat(frames)
-    return frame.sort_index() if points else frame  # Points keep the file's order.
+    return (
+        frame.sort_index() if points and results[0].series.rows is not None else frame
+    )  # The file's order.
 
 
 def _plain_text(label: str) -> str:
@@ -65,11 +68,22 @@ def _plain_text(label: str) -> str:
     return "'" + label if re.match(r"\s*[-=+@]|[\t\r]", label) and not is_number(label) else label
 
 
+def _make_room_for(text: str, stream: Any) -> None:
+    """Switch to UTF-8 if the stream's own encoding would lose a character."""
+    try:
+        text.encode(stream.encoding or "utf-8")
+    except UnicodeEncodeError:
+        notify(f"the CSV is written as UTF-8, since {stream.encoding} lacks some of its characters")
+        stream.reconfigure(encoding="utf-8")
+
+
 def write_csv(results: list[Result], points: bool, stream: TextIO) -> None:
     """Write one CSV table, with every digit."""
     frame = _frame(results, points)
     for name in {"group", "label", "first", "last"} & set(frame.columns):
         frame[name] = frame[name].map(_plain_text)
+        _make_room_for("".join(frame[name]), stream)
+    _make_room_for("".join(frame.columns), stream)
     frame.to_csv(stream, index=False, lineterminator="\n")
 
 
@@ -94,15 +108,21 @@ def _records(results: list[Result], points: bool) -> list[Params]:
 def _facts(result: Result) -> Params:
     _, fit, band = result
     facts = {
-        "params": fit.params,
+        "params": {name: value for name, value in fit.params.items() if np.ndim(value) < 2},
         "objective": fit.objective,
         "solver": fit.solver,
         "status": fit.status,
     }
     if fit.gap is not None:
         facts |= {"bound": fit.bound, "gap": fit.gap}
+    if fit.knots is not None:
+        facts["knots"] = fit.knots
+    if fit.outliers.size:
+        facts["outliers"] = fit.outliers
     if fit.selection:
         facts["selection"] = {"method": fit.selection.method, "sigma": fit.selection.sigma}
+    if fit.selection and fit.selection.notice:
+        facts["notice"] = fit.selection.notice
     if band is not None:
         facts["band"] = {
             name: getattr(band, name) for name in ("alpha", "min_blocks", "jump_intervals")

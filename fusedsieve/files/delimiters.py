@@ -55,18 +55,26 @@ def usual_width(rows: list[Row]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
+def _table_length(rows: list[Row]) -> int:
+    width = usual_width(rows)
+    return sum(len(row.cells) == width and any(map(is_number, row.cells)) for row in rows)
+
+
 def _ends_in_numbers(rows: list[Row]) -> bool:
     return all(is_number(row.cells[-1]) for row in rows)
 
 
 def choose_delimiter(lines: list[str], decimal: str | None, picks_column: bool) -> str:
     """Return the delimiter that yields the most numbers, or refuse to guess about commas."""
+    spaced = content_rows(lines, SPACE)
 
     @cache
     def numbers_under(delimiter: str) -> int:
         if not any(delimiter in line for line in lines):
             return 0
         rows = content_rows(lines, delimiter)
+        if 2 * _table_length(rows) <= _table_length(spaced):  # It occurs only in a title or a note.
+            return 0
         return sum(is_number(c) for row in rows for c in row.cells) if usual_width(rows) > 1 else 0
 
     whole = [row.cells[0] for row in content_rows(lines, NONE)]
@@ -88,7 +96,6 @@ def choose_delimiter(lines: list[str], decimal: str | None, picks_column: bool) 
                 f"{example!r} could be one number or two columns; pass --decimal , for a decimal "
                 "comma, --decimal . for a thousands mark, or --column to choose a column"
             )
-    spaced = content_rows(lines, SPACE)
     if numbers_under(best):
         # "1 2,5" is two numbers with a decimal comma, not the cells "1 2" and "5".
         rest = spaced[len(spaced) // 2 :]

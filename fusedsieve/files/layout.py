@@ -13,10 +13,14 @@ from .delimiters import (
     split_rows,
     usual_width,
 )
+from .dialect import Dialect
+from .header import find_header
 from .numbers import MISSING, is_number, looks_numeric
 from .sources import notify
 
 SAMPLE_LINES = 400
+ID = re.compile(r"#[A-Za-z]?\d\w*[,;|\t ]+\S")
+HASH = "\ue000"  # Stands in for a # that is text.
 
 
 @dataclass(frozen=True)
@@ -39,52 +43,6 @@ class Layout:
         return any(map(looks_numeric, self.cells(column)))
 
 
-def _is_data(row: Row, width: int, numeric: list[int], body: list[Row]) -> bool:
-    """Tell a row of missing or mistyped values from a header."""
-    cells = row.cells + [""] * width
-    if any(looks_numeric(cells[column]) for column in numeric):
-        return len(row.cells) == width or any(map(is_number, row.cells[:1]))
-    labels = [column for column in range(width) if column not in numeric and cells[column]]
-    seen = {(c, cell) for other in body for c, cell in enumerate(other.cells)}
-    if len(row.cells) == width and any(
-        (c, cells[c]) in seen or cells[c][0].isdigit() for c in labels
-    ):
-        return True
-    return all(cells[column] in MISSING for column in numeric) and any(cells[c] for c in numeric)
-
-
-def _find_header(rows: list[Row], width: int, wanted: set[str]) -> tuple[Row | None, int]:
-    """Return the header, if there is one, and the line after it or else the first line of data."""
-    body = [
-        row
-        for row in rows[len(rows) // 2 :]
-        if len(row.cells) == width and any(map(is_number, row.cells))
-    ]
-    body = body or [row for row in rows if len(row.cells) == width]
-    numeric = [c for c in range(width) if any(is_number(row.cells[c]) for row in body)]
-    if width > 1 and rows[0].cells == ["", *map(str, range(width - 1))]:
-        return rows[0], rows[0].line + 1  # As pandas writes columns with no names.
-    for row in rows:
-        if wanted & {cell.casefold() for cell in row.cells} and len(row.cells) >= width - 1:
-            return row, row.line + 1
-    first = next(i for i, row in enumerate(rows) if _is_data(row, width, numeric, body))
-    # Above it may be rows that have a label and no value yet.
-    headers = [
-        row for row in rows[:first] if any(row.cells[c] for c in numeric if c < len(row.cells))
-    ]
-    if headers and len(headers[-1].cells) >= width - 1 + (width == 2):
-        return headers[-1], headers[-1].line + 1
-    cells = rows[first].cells
-    if any(
-        cells[c] not in MISSING and not looks_numeric(cells[c]) for c in numeric if c < len(cells)
-    ):
-        raise ValueError(
-            f"line {rows[first].line + 1} mixes numbers and text; pass --header "
-            f"{rows[first].line + 1} if it is the header, or --header 0 if it is data"
-        )
-    return None, next(row.line for row in rows if len(row.cells) == width or row is rows[first])
-
-
 def _commented_header(lines: list[str], delimiter: str, width: int) -> list[str] | None:
     """Read names from a comment just above the data, as NumPy writes them."""
     if lines and is_comment(lines[-1]):
@@ -94,15 +52,24 @@ def _commented_header(lines: list[str], delimiter: str, width: int) -> list[str]
     return None
 
 
-def detect_layout(
-    lines: list[str],
-    delimiter: str | None,
-    decimal: str | None,
-    header: int | None,
-    columns: list[str],
-) -> Layout:
-    """Find the layout from the first lines. `columns` are those that the user asked for."""
-    lines = list(lines)
+def _unmasked(lines: list[str], marks: frozenset[str]) -> list[str]:
+    """Rewrite what would mislead the guesses: the user's marks, and a # that opens no comment."""
+    if marks:
+        cell = re.compile(rf'(?<![^,;|"\s])(?:{"|".join(map(re.escape, marks))})(?![^,;|"\s])')
+        lines = [cell.sub("NA", line) for line in lines]
+    filled = [line for line in lines if line.strip()]
+    ids = (
+        2 * sum(bool(ID.match(line)) for line in filled[len(filled) // 2 :])
+        > len(filled) - len(filled) // 2
+    )
+    text = re.compile(r"#[,;|]" + f"|{ID.pattern}" * ids)
+    return [HASH + line[1:] if text.match(line) and is_comment(line) else line for line in lines]
+
+
+def detect_layout(lines: list[str], dialect: Dialect) -> Layout:
+    """Find the layout from the first lines."""
+    delimiter, decimal, header, columns, marks = dialect
+    lines = _unmasked(lines, marks)
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's hint.
         delimiter, lines[0] = delimiter or declared[1], ""
     skipped = [""] * (header - 1) if header and header > 0 else []
@@ -124,19 +91,18 @@ def detect_layout(
             + (f" in the first {len(lines)} lines" if rows else ": the file is empty")
         )
     if header is None:
-        found, start = _find_header(
-            rows, width, {c.strip().casefold() for c in columns if not c.isdigit()}
-        )
+        found, start = find_header(rows, width, columns)
         names = found.cells if found else _commented_header(lines[:start], delimiter, width)
+        if found and delimiter == SPACE and len(found.cells) > width:
+            notify(
+                f"skipped line {found.line + 1} as a title: it has more words than there are "
+                "columns"
+            )
+            names = None
         while found is None and width == 1 and start and lines[start - 1] == '""':
             start -= 1  # An empty cell, as opposed to a blank line.
         if names is None and width == 1 and start and not lines[start - 1].strip():
             notify(f"the data begin on line {start + 1}; blank lines above are not read as missing")
-        if titles := [row.line + 1 for row in rows if row.line < (found.line if found else start)]:
-            role = f"; line {found.line + 1} is the header" if found else ""
-            notify(
-                f"skipped line {', '.join(map(str, titles))} as a title{role} (--header sets this)"
-            )
     elif 0 <= header <= len(lines):
         names = split_rows([lines[header - 1].lstrip("#")], delimiter)[0].cells if header else None
         start = header or rows[0].line
@@ -161,5 +127,5 @@ def detect_layout(
                 f"the header has {len(names)} names for {width} columns; quote those with spaces"
             )
         width = max(width, len(names))
-        names += [""] * (width - len(names))
+        names = [name.replace(HASH, "#") for name in names] + [""] * (width - len(names))
     return Layout(delimiter, width, names, start, [row for row in rows if row.line >= start])

@@ -2,8 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
+
+import numpy as np
+
+from ..base.types import Floats
 
 MISSING = frozenset(
     spelling
@@ -60,3 +64,28 @@ def settled_decimal(cells: Iterable[str]) -> str | None:
         if len(readings) == 1:
             return readings[0]
     return None
+
+
+def is_mark(text: str) -> bool:
+    """Tell whether a cell is bare punctuation, such as the dot that marks a missing value."""
+    return bool(re.fullmatch(r"[.:*?_–—…-]+", text))
+
+
+def read_cells(
+    cells: Iterable[str], mark: str, missing: frozenset[str], place: Callable[[int], str]
+) -> Floats:
+    """Read text as numbers, with NaN for the `missing` marks; `place` names a faulty row."""
+    values, pattern, plain = list[float](), NUMBER[mark], TO_PLAIN[mark]
+    for row, text in enumerate(cells):
+        if text in missing:
+            values.append(np.nan)
+        elif pattern.fullmatch(text):
+            values.append(float(text.translate(plain)))
+        else:
+            reason = "is not a number; if it marks a missing value, pass it to --na-values"
+            if settled_decimal([text]):
+                reason = f"does not have the decimal mark {mark!r} (--decimal sets it)"
+            elif row < 3 and not is_mark(text):
+                reason += ", and if the header is wrong, pass --header LINE"
+            raise ValueError(f"{place(row)}: {text[:60]!r} {reason}")
+    return np.array(values)

@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
-import io
+import re
 from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.errors import unknown
 from ..base.lazy import pd
-from ..base.tables import printable
-from ..base.types import Bools, Floats, Ints, Params
-from ..inputs.arrays import LARGEST, as_floats, is_vector
-from .sources import as_lines, notify, read_bytes, workbook_as_csv
-from .text_table import TextTable, stripped
+from ..base.types import Floats, Ints, Params
+from ..inputs.arrays import LARGEST
+from .columns import find_column, only_candidate, refuse, title, transposed, without_row_numbers
+from .dialect import Dialect
+from .opening import Table, open_table
+from .sources import notify
+from .text_table import stripped
 
 
 @dataclass(frozen=True)
 class Series:
     """One signal to fit: the whole file, or the `rows` of one `group`."""
 
-    y: Floats
+    y: Any  # A DataFrame if several columns are fitted together.
     name: str | None = None
     weights: Floats | None = None
     labels: Any = None
@@ -33,110 +33,14 @@ class Series:
     rows: Ints | None = None
 
 
-class ArrayTable:
-    """A .npy file, with the interface of `TextTable`."""
+class Request(NamedTuple):
+    """What a problem takes from the file besides one column of numbers."""
 
-    def __init__(self, array: Any) -> None:
-        self.names = list(array.dtype.names) if array.dtype.names else None
-        if array.ndim not in (1, 2):
-            raise ValueError(f"the array has shape {array.shape}; expected a vector or a table")
-        if self.names:
-            self._columns = [array[name].ravel() for name in self.names]
-        else:
-            self._columns = [array.ravel()] if is_vector(array.shape) else list(array.T)
-        self.width = len(self._columns)
-
-    def load(self, numeric: list[int], labels: list[int]) -> None:
-        """Do nothing: the array is in memory."""
-
-    def where(self, row: int) -> str:
-        """Name a row."""
-        return f"row {row + 1}"
-
-    def candidates(self) -> list[int]:
-        """List the columns that could be the signal."""
-        return [i for i, column in enumerate(self._columns) if column.dtype.kind in "biufc"]
-
-    def late_candidates(self) -> list[int]:
-        """List nothing: every column's type is known from the start."""
-        return []
-
-    def labels(self, column: int) -> Any:
-        """Return a column as text."""
-        return self._columns[column].astype(str).astype(object)
-
-    def numbers(self, column: int, name: str) -> Floats:
-        """Return a column as numbers."""
-        return as_floats(self._columns[column], f"column {name}")
-
-
-Table = TextTable | ArrayTable
-
-
-def _title(table: Table, column: int) -> str:
-    named = table.names and table.names[column]
-    return repr(named) if named else str(column + 1)
-
-
-def _find(table: Table, wanted: str, flag: str) -> int:
-    """Find a column by its exact name, by its name without case and spaces, or by its number."""
-    names = table.names or []
-    loosely: list[Callable[[str], str]] = [str, lambda text: "".join(text.split()).casefold()]
-    for normal in loosely:
-        matches = [i for i, name in enumerate(names) if name and normal(name) == normal(wanted)]
-        if len(matches) > 1:
-            numbers = " and ".join(str(i + 1) for i in matches)
-            raise ValueError(f"columns {numbers} are both called {wanted!r}; give {flag} a number")
-        if matches:
-            return matches[0]
-    if wanted.isdecimal() and 1 <= int(wanted) <= table.width:
-        return int(wanted) - 1
-    valid = [printable(name) for name in names if name] + [f"1 to {table.width}"]
-    raise ValueError(unknown(flag, wanted, valid))
-
-
-def _only_candidate(table: Table, candidates: list[int]) -> int:
-    if len(candidates) > 1 and table.names and candidates[0] == 0 and not table.names[0]:
-        candidates = candidates[1:]  # Row numbers, as pandas and R write them.
-    if not candidates:
-        raise ValueError("no column of numbers is left for the signal; name it with --column")
-    if len(candidates) > 1:
-        titles = ", ".join(_title(table, column) for column in candidates[:12])
-        raise ValueError(f"several columns are numeric ({titles}); choose one with --column")
-    return candidates[0]
-
-
-def _refuse(table: Table, column: int, bad: Bools, values: Any, expected: str) -> None:
-    if bad.any():
-        row = int(bad.argmax())
-        found = "missing" if values[row] != values[row] or values[row] == "" else values[row]
-        raise ValueError(
-            f"{table.where(row)}, column {_title(table, column)}: the value is {found}; {expected}"
-        )
-
-
-def _open(args: Namespace, wanted: list[str], image: bool) -> Table | Floats:
-    raw = read_bytes(args.file, args.max_size)
-    if raw.startswith(b"\x93NUMPY"):
-        try:
-            array = np.load(io.BytesIO(raw), allow_pickle=False)
-        except (ValueError, EOFError, MemoryError, SyntaxError) as error:
-            reason = (
-                "it holds Python objects, which are never unpickled"
-                if "pickle" in str(error)
-                else error
-            )
-            raise ValueError(f"cannot read the .npy file: {reason}") from None
-        return as_floats(array, "the array") if image and not wanted else ArrayTable(array)
-    if raw.startswith(b"PK\x03\x04"):
-        return TextTable(
-            workbook_as_csv(raw, args.sheet, args.max_size), ",", args.decimal, args.header, wanted
-        )
-    if args.sheet:
-        raise ValueError("--sheet is for .xlsx workbooks, and this is not one")
-    return TextTable(
-        as_lines(raw, args.encoding), args.delimiter, args.decimal, args.header, wanted
-    )
+    columns: dict[
+        str, tuple[str, list[str]]
+    ]  # A parameter's kind and columns; none means the rest.
+    image: bool = False
+    together: bool = False  # Several columns are one signal.
 
 
 def _edge_prices(table: Table, column: int, values: Floats, rows: Ints) -> Floats:
@@ -144,77 +48,169 @@ def _edge_prices(table: Table, column: int, values: Floats, rows: Ints) -> Float
     kept = rows[:-1] if np.isnan(values[rows[-1]]) and not np.isnan(values[rows[0]]) else rows[1:]
     if not (values[kept] >= 0).all():
         bad = np.isin(np.arange(values.size), kept) & ~(values >= 0)
-        _refuse(table, column, bad, values, "expected a penalty of at least 0")
+        refuse(table, column, bad, values, "expected a penalty of at least 0")
     return values[kept]
 
 
-def read_series(args: Namespace, vector_columns: dict[str, str], image: bool) -> list[Series]:
-    """Read the file. With `image`, a .npy array keeps its shape."""
-    asked = {
-        "--column": args.column,
-        "--index": args.index,
-        "--weights": args.weights,
-        "--by": args.by,
-    }
-    asked = {flag: name for flag, name in asked.items() if name is not None}
-    asked |= {f"--{name}-column": column for name, column in vector_columns.items()}
-    table = _open(args, list(asked.values()), image)
-    if isinstance(table, np.ndarray):
-        return [Series(table)]
-    at = {flag: _find(table, name, flag) for flag, name in asked.items()}
-    free = [column for column in table.candidates() if column not in at.values()]
-    signal = at["--column"] if "--column" in at else _only_candidate(table, free)
-    textual = [column for flag, column in at.items() if flag in ("--index", "--by")]
-    numeric = [signal, *(column for flag, column in at.items() if flag not in ("--index", "--by"))]
-    table.load(numeric, textual)
-    if "--column" not in at:
-        _only_candidate(table, sorted({signal, *table.late_candidates()} - set(at.values())))
-    numbers = {column: table.numbers(column, _title(table, column)) for column in set(numeric)}
-    y, weights = numbers[signal], numbers[at["--weights"]] if "--weights" in at else None
+def _check_signal(table: Table, column: int, y: Floats, nan_policy: str) -> None:
     missing = np.isnan(y)
     if count := np.count_nonzero(missing):
-        if args.nan_policy == "raise":
+        if nan_policy == "raise":
             advice = f"{count:,} of {y.size:,} are. Pass --nan-policy omit to fit the others"
-            _refuse(table, signal, missing, y, advice)
+            refuse(table, column, missing, y, advice)
         notify(f"{count:,} of {y.size:,} values are missing; each takes the fitted value before it")
-    _refuse(
-        table,
-        signal,
-        (y > LARGEST) | (y < -LARGEST),
-        y,
-        f"expected a finite number within ±{LARGEST:g}",
-    )
-    if weights is not None:
-        bad = ~((weights > 0) & np.isfinite(weights) | missing)
-        _refuse(table, at["--weights"], bad, weights, "expected a positive weight")
-    labels = table.labels(at["--index"]) if "--index" in at else None
-
-    def series(rows: Ints | None, group: str | None) -> Series:
-        def part(values: Any) -> Any:
-            return values if rows is None or values is None else values[rows]
-
-        vectors = {}
-        for name in vector_columns:
-            column = at[f"--{name}-column"]
-            vectors[name] = _edge_prices(table, column, numbers[column], part(np.arange(y.size)))
-        names = table.names or [""] * table.width
-        label_name = None if labels is None else names[at["--index"]] or "label"
-        return Series(
-            part(y),
-            names[signal] or None,
-            part(weights),
-            part(labels),
-            label_name,
-            vectors,
-            group,
-            rows,
+    lowest, highest = np.fmin.reduce(y), np.fmax.reduce(y)
+    if max(-lowest, highest) > LARGEST:
+        refuse(
+            table, column, np.abs(y) > LARGEST, y, f"expected a finite number within ±{LARGEST:g}"
         )
+    for extreme in (lowest, highest):
+        if re.fullmatch(r"-9[9.]{2,}|9[9.]{3,}", f"{extreme:.10g}") and np.all(
+            np.abs(y[y != extreme]) < abs(extreme) / 2
+        ):
+            notify(
+                f"{extreme:g} is fitted as a value; if it marks gaps, pass --na-values {extreme:g}"
+            )
 
-    if "--by" not in at:
-        return [series(None, None)]
-    codes, written = pd.factorize(table.labels(at["--by"]))
+
+def _check_weights(table: Table, column: int, weights: Floats, y: Floats, nan_policy: str) -> None:
+    bad = ~((weights >= 0) & np.isfinite(weights) | np.isnan(y))
+    refuse(table, column, bad, weights, "expected a weight of at least 0")
+    if nan_policy == "raise":
+        advice = "that makes the point missing. Pass --nan-policy omit to fit the others"
+        refuse(table, column, weights == 0, weights, advice)
+
+
+def _groups(table: Table, column: int) -> list[tuple[str, Ints]]:
+    codes, written = pd.factorize(table.labels(column))
     merged, groups = pd.factorize(stripped(written))
     codes = merged[codes]
-    _refuse(table, at["--by"], (groups == "")[codes], groups[codes], "expected the name of a group")
+    refuse(table, column, (groups == "")[codes], groups[codes], "expected the name of a group")
     members = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    return [series(rows, group) for rows, group in zip(members, groups, strict=True)]
+    return list(zip(groups, members, strict=True))
+
+
+class _Roles:
+    """The column that each flag names, with the signals and a design guessed if need be."""
+
+    def __init__(self, table: Table, args: Namespace, request: Request) -> None:
+        flags = {
+            "--weights": args.weights,
+            "--index": args.index,
+            "--by": None if args.by_row else args.by,
+        }
+        self.weights, self.index, self.by = (
+            None if name is None else find_column(table, name, flag) for flag, name in flags.items()
+        )
+        if args.by_row and self.index is None:
+            self.index = table.width - 1
+        self.parameters = {
+            name: [find_column(table, column, f"--{name}-column") for column in columns]
+            for name, (_, columns) in request.columns.items()
+        }
+        named = (find_column(table, name, "--column") for name in args.column or [])
+        self.signals = list(dict.fromkeys(named))
+        self.guessed = not self.signals
+        if self.guessed:
+            free = self.unused(table.candidates())
+            if args.by_row and free:
+                self.signals = free
+            elif request.together and free:
+                self.signals = without_row_numbers(table, free)
+            else:
+                self.signals = [only_candidate(table, free)]
+        for name, columns in self.parameters.items():
+            if not columns:
+                columns += self.unused(without_row_numbers(table, table.candidates()))
+                titles = ", ".join(title(table, column) for column in columns[:12]) or "none"
+                notify(f"{name} is the other numeric columns: {titles} (--{name}-column sets this)")
+
+    def unused(self, columns: list[int]) -> list[int]:
+        taken = {self.weights, self.index, self.by, *self.signals}.union(*self.parameters.values())
+        return [column for column in columns if column not in taken]
+
+
+def _positions(table: Table, column: int) -> Any:
+    """Read a column of numbers, or of dates written year first."""
+    cells = stripped(table.labels(column))
+    if not re.match(r"\d{4}-\d\d", cells[0]):
+        return table.numbers(column, title(table, column))
+    dates = pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)
+    refuse(table, column, np.asarray(dates.isna()), cells, "expected a date such as 2024-01-31")
+    return dates
+
+
+def read_series(args: Namespace, request: Request) -> list[Series]:
+    """Read the file, and return a series for each column and each group."""
+    asked = [*(args.column or []), args.index, args.weights, args.by]
+    asked += [column for _, columns in request.columns.values() for column in columns]
+    dialect = Dialect.of(args, [name for name in ([args.by] if args.by_row else asked) if name])
+    table = open_table(args, dialect, request.image and not args.by_row)
+    if isinstance(table, np.ndarray):
+        return [Series(table)]
+    if args.by_row:
+        table = transposed(table, args.by, dialect)
+    at, kinds = (
+        _Roles(table, args, request),
+        {name: kind for name, (kind, _) in request.columns.items()},
+    )
+    dated = [
+        c for name, columns in at.parameters.items() for c in columns if kinds[name] == "positions"
+    ]
+    priced = [c for columns in at.parameters.values() for c in columns if c not in dated]
+    numeric = [*at.signals, *priced, *([] if at.weights is None else [at.weights])]
+    table.load(numeric, [c for c in (at.index, at.by, *dated) if c is not None])
+    if at.guessed:
+        if late := at.unused(table.late_candidates()):
+            only_candidate(table, sorted(at.signals + late))
+        if others := [title(table, c) for c in at.unused(list(range(table.width)))]:
+            notify(f"left out column {', '.join(others[:12])} (--column names the signal)")
+    numbers = {c: dialect.without_marks(table.numbers(c, title(table, c))) for c in set(numeric)}
+    weights = None if at.weights is None else numbers[at.weights]
+    for column in at.signals:
+        _check_signal(table, column, numbers[column], args.nan_policy)
+        if at.weights is not None:
+            _check_weights(table, at.weights, numbers[at.weights], numbers[column], args.nan_policy)
+    labels = None if at.index is None else table.labels(at.index)
+    names = table.names or [""] * table.width
+    label_name = None if at.index is None else names[at.index] or "label"
+
+    def parameter(name: str, rows: Any) -> Any:
+        columns = at.parameters[name]
+        if kinds[name] == "per_edge":
+            prices = numbers[columns[0]]
+            return _edge_prices(table, columns[0], prices, np.arange(prices.size)[rows])
+        if kinds[name] == "positions":
+            return _positions(table, columns[0])[rows]
+        for column in columns:
+            refuse(
+                table,
+                column,
+                ~np.isfinite(numbers[column]),
+                numbers[column],
+                f"{name} needs every value",
+            )
+        return np.array([numbers[column][rows] for column in columns]).T
+
+    found = []
+    for columns in [at.signals] if request.together else [[column] for column in at.signals]:
+        titles = [names[c] or str(c + 1) for c in columns]
+        for group, members in [("", None)] if at.by is None else _groups(table, at.by):
+            rows: Any = slice(None) if members is None else members
+            y: Any = numbers[columns[0]][rows]
+            if request.together:
+                y = pd.DataFrame(np.array([numbers[c][rows] for c in columns]).T, columns=titles)
+            heading = [titles[0]] * (len(columns) < len(at.signals)) + [group] * bool(group)
+            found.append(
+                Series(
+                    y,
+                    None if request.together else names[columns[0]] or None,
+                    None if weights is None else weights[rows],
+                    None if labels is None else labels[rows],
+                    label_name,
+                    {name: parameter(name, rows) for name in kinds},
+                    ": ".join(heading) or None,
+                    members if len(columns) == len(at.signals) else None,
+                )
+            )
+    return found

@@ -14,8 +14,9 @@ from ..base.threads import in_threads
 from ..base.types import Floats
 from .body import Body, offset_of_line
 from .delimiters import SPACE, Row, is_comment
-from .layout import SAMPLE_LINES, detect_layout
-from .numbers import MISSING, NUMBER, TO_PLAIN, is_number, settled_decimal
+from .dialect import Dialect
+from .layout import ID, SAMPLE_LINES, detect_layout
+from .numbers import MISSING, is_number, read_cells, settled_decimal
 
 
 def stripped(labels: Any) -> Any:
@@ -29,7 +30,8 @@ def _opening_lines(text: bytes) -> list[str]:
     while True:
         end = offset_of_line(text, count)
         lines = text[:end].decode().split("\n")
-        useful = sum(not is_comment(line) and line.strip() not in MISSING for line in lines)
+        rows = (line for line in lines if ID.match(line) or not is_comment(line))
+        useful = sum(line.strip() not in MISSING for line in rows)
         if end == len(text) or useful >= SAMPLE_LINES // 4:
             return lines
         count *= 4
@@ -38,16 +40,13 @@ def _opening_lines(text: bytes) -> list[str]:
 class TextTable:
     """A delimited file. `load` reads it; `numbers` and `labels` then return columns."""
 
-    def __init__(
-        self,
-        text: bytes,
-        delimiter: str | None,
-        decimal: str | None,
-        header: int | None,
-        columns: list[str],
-    ) -> None:
-        self.layout = detect_layout(_opening_lines(text), delimiter, decimal, header, columns)
-        self.width, self.names, self._decimal = self.layout.width, self.layout.names, decimal
+    def __init__(self, text: bytes, dialect: Dialect) -> None:
+        self.layout, self._missing = detect_layout(_opening_lines(text), dialect), dialect.missing
+        self.width, self.names, self._decimal = (
+            self.layout.width,
+            self.layout.names,
+            dialect.decimal,
+        )
         self._body = Body(text, self.layout)
 
     def where(self, row: int) -> str:
@@ -83,7 +82,7 @@ class TextTable:
             "dtype": unwanted | dict.fromkeys(as_text, object),
             "keep_default_na": False,
             "low_memory": False,
-            "na_values": {c: MISSING for c in self._kept if c not in as_text},
+            "na_values": {c: self._missing for c in self._kept if c not in as_text},
             "skip_blank_lines": False,
             "skipinitialspace": b" " in self._body,
             "usecols": range(self.width) if ragged else None,
@@ -162,7 +161,7 @@ class TextTable:
             return "."
         written = "," if "," in cells[row] else "."
         others = settled_decimal(text for other in self.layout.sample for text in other.cells)
-        on_all = all(written in text or text in MISSING for text in cells)
+        on_all = all(written in text or text in self._missing for text in cells)
         if self.layout.delimiter == ";":
             if others == written or (on_all and others is None):
                 return written
@@ -181,16 +180,7 @@ class TextTable:
         if column not in self._as_text:
             self._columns[column] = self._read([column], ".", self._ragged)[column]
         cells = stripped(self.labels(column))
-        mark = self._choose_mark(cells, name)
-        values, pattern, plain = np.full(cells.size, np.nan), NUMBER[mark], TO_PLAIN[mark]
-        for row, text in enumerate(cells):
-            if pattern.fullmatch(text):
-                values[row] = float(text.translate(plain))
-            elif text not in MISSING:
-                reason = "is not a number"
-                if settled_decimal([text]):
-                    reason = f"does not have the decimal mark {mark!r} (--decimal sets it)"
-                elif row < 3:
-                    reason += "; if the header is wrong, pass --header LINE"
-                raise ValueError(f"{self.where(row)}, column {name}: {text[:60]!r} {reason}")
-        return values
+        mark = self._choose_mark([text * (text not in self._missing) for text in cells], name)
+        return read_cells(
+            cells, mark, self._missing, lambda row: f"{self.where(row)}, column {name}"
+        )

@@ -106,4 +106,4 @@ class _Twin:
 
 def with_compiled_twin(twin: Callable[..., Any]) -> Callable[[Function], Function]:
     """Let users call a function from their own ``@njit`` code, where the kernel `twin` runs."""
-    return cast(Any, partial(_Twin, twin=twin))  # type: ignore[no-any-return]
+    return cast(Any, partial(_Twin, twin=twin))

@@ -19,7 +19,7 @@ TOY = fs.signals.toy().y
 @pytest.mark.parametrize("name", BUILTINS)
 def test_a_builtin_whose_solver_returns_zeros_is_refuted(name, monkeypatch):
     y = sample(name, blocky())
-    params = typical(name, y)
+    params = typical(name, y[:, 0] if y.ndim > 1 else y)
     right = fs.solve(name, y, **params)
     assert right.certificate.proved
     assert right.certificate.dual is not None

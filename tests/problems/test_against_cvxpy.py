@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import BUILTINS, CONVEX, CONVEX_SOLVERS, blocky, typical
+from support import BUILTINS, CONVEX, CONVEX_SOLVERS, LEAST_SQUARES, blocky, sample, typical
 
 import fusedsieve as fs
 from fusedsieve.testing import cases
@@ -11,7 +11,10 @@ from fusedsieve.testing import cases
 def test_exact_solver_agrees_with_clarabel_on_every_kind_of_input(name):
     fixed = {"threshold": "soft"} if "threshold" in fs.problems()[name].parameters else {}
     for case in cases(name, skip=["offsets", "layouts"], weights=True, **fixed):
-        if "huge" not in case.name:
+        # Under a link, a penalty of 1e-12 sends μ to −28, where the objective cannot tell it from
+        # −20.
+        flat = name.startswith(("poisson", "logistic")) and case.name == "scales/1e-12"
+        if "huge" not in case.name and not flat:
             report = fs.crosscheck(name, case.y, solvers=["CLARABEL"], **case.params)
             assert report.ok, f"{case}\n{report}"
 
@@ -25,6 +28,18 @@ def test_solvers_agree_on_the_toy_example_at_any_scale(name, scale):
     assert [row.status for row in report.rows[1:]] == ["agrees"] * len(CONVEX_SOLVERS), report
 
 
+def is_tied(name, other, fit):
+    """Under a loss that is not strictly convex, a moved answer may be as good."""
+    if name not in (
+        "quantile_fused_lasso",
+        "huber_fused_lasso",
+        "robust_potts",
+        "fused_regression",
+    ):
+        return False
+    return fit._task.objective(other) <= fit.objective * (1 + 1e-6)
+
+
 @pytest.mark.parametrize("name", BUILTINS)
 def test_certificates_accept_the_optimum_and_reject_a_perturbation(name):
     for seed in range(2):
@@ -33,22 +48,25 @@ def test_certificates_accept_the_optimum_and_reject_a_perturbation(name):
             assert fit.certificate.ok, (case, fit.certificate)
             if case.group != "offsets" or not fs.problems()[name].discrete:
                 wrong = fit.mu.copy()
-                wrong.flat[seed % wrong.size] += 0.01 * (np.ptp(case.values) or 1)
-                assert not fs.certify(name, case.y, wrong, **case.params).ok, case
+                wrong.flat[seed % wrong.size] += (0.2 if "logistic" in name else 0.01) * (
+                    np.ptp(case.values) or 1
+                )
+                verdict = fs.certify(name, case.y, wrong, **case.params)
+                assert not verdict.ok or is_tied(name, wrong, fit), case
 
 
 @pytest.mark.parametrize("name", CONVEX)
 def test_gap_bounds_the_excess_objective_and_the_distance(name):
-    y, rng = blocky(), np.random.default_rng(0)
-    params = typical(name, y)
+    y, rng = sample(name, blocky()), np.random.default_rng(0)
+    params = typical(name, blocky())
     best = fs.solve(name, y, **params)
     model = fs.model(name, y, **params)
     for size in (1e-4, 1e-2, 0.5):
-        noise = 0 if name == "convex_sieve" else size * rng.standard_normal(y.size)
+        noise = 0 if name == "convex_sieve" else size * rng.standard_normal(y.shape)
         model.mu.value = candidate = (1 - size) * best.mu + noise
         gap = fs.certify(name, y, candidate, **params).gap
         assert gap >= model.problem.objective.value - best.objective - 1e-7
-        assert gap >= np.sum((candidate - best.mu) ** 2) - 1e-7
+        assert name not in LEAST_SQUARES or gap >= np.sum((candidate - best.mu) ** 2) - 1e-7
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from support import BUILTINS, blocky, typical
+from support import BUILTINS, LEAST_SQUARES, blocky, typical
 
 import fusedsieve as fs
 
@@ -24,9 +24,11 @@ FORMS = {
     "masked": lambda y: np.ma.array(y),
 }
 every_problem = pytest.mark.parametrize("name", BUILTINS)
+ROBUST = ["quantile_fused_lasso", "huber_fused_lasso", "robust_potts"]
+every_series_problem = pytest.mark.parametrize("name", LEAST_SQUARES + ROBUST)
 
 
-@every_problem
+@every_series_problem
 def test_any_form_of_the_same_numbers_gives_the_same_fit(name):
     params = typical(name, WHOLE)
     plain = fs.solve(name, WHOLE, **params)
@@ -41,7 +43,7 @@ def test_any_form_of_the_same_numbers_gives_the_same_fit(name):
     assert_array_equal(fs.solve(name, flags, **params).mu, fs.solve(name, 1.0 * flags, **params).mu)
 
 
-@pytest.mark.parametrize("name", [n for n in BUILTINS if n != "trend_filter"])
+@pytest.mark.parametrize("name", [n for n in LEAST_SQUARES + ROBUST if n != "trend_filter"])
 def test_missing_points_take_the_value_before_them(name):
     gaps = np.array([0, 4, 5, 11])
     kept = np.delete(np.arange(12), gaps)
@@ -122,22 +124,25 @@ def test_values_worked_by_hand():
     assert fs.fusion([0, 4], 1).mu.tolist() == [1, 3]
 
 
-@every_problem
+@every_series_problem
 def test_no_penalty_returns_the_data(name):
     y = blocky()
-    params = {key: 0 * value for key, value in typical(name, y).items()}
+    kept = ("quantile", "delta", "cap")
+    params = {key: value * (key in kept) for key, value in typical(name, y).items()}
     params = {"convex_sieve": {}, "block_sieve": {"max_blocks": 40}}.get(name, params)
     assert_array_equal(fs.solve(name, y, **params).mu, y)
 
 
-@pytest.mark.parametrize("name", [n for n in BUILTINS if "lam2" in fs.problems()[n].parameters])
+@pytest.mark.parametrize(
+    "name", [n for n in LEAST_SQUARES if "lam2" in fs.problems()[n].parameters]
+)
 def test_a_huge_penalty_returns_the_mean(name):
     y = 3 + blocky()
     others = {"lam1": 0} if "lam1" in typical(name, y) else {"order": 0} if "trend" in name else {}
     assert_allclose(fs.solve(name, y, lam2=1e18, **others).mu, y.mean(), rtol=1e-15)
 
 
-@every_problem
+@every_series_problem
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_scaling_the_data_scales_the_fit(name, scale):
     y = blocky()
@@ -146,7 +151,7 @@ def test_scaling_the_data_scales_the_fit(name, scale):
     assert_array_equal(scaled.jumps, plain.jumps)
 
 
-@every_problem
+@every_series_problem
 def test_an_offset_shifts_the_fit(name):
     y = (blocky(n=2000) + 1e9) - 1e9
     sparse = {"lam1": 0, "nonzero_cost": 0, "l1_bound": np.inf, "max_nonzero": None}
@@ -156,7 +161,7 @@ def test_an_offset_shifts_the_fit(name):
     assert_array_equal(shifted.jumps, plain.jumps)
 
 
-@pytest.mark.parametrize("name", [n for n in BUILTINS if n != "trend_filter"])
+@pytest.mark.parametrize("name", [n for n in LEAST_SQUARES if n != "trend_filter"])
 def test_a_one_point_block_is_found_wherever_it_is(name):
     for place in range(12):
         y = 50.0 * (np.arange(12) == place)

@@ -75,3 +75,12 @@ def test_no_edges_leaves_a_lasso():
     fit = fs.graph_fused_lasso([3, -0.5], lam1=1, lam2=9, edges=[])
     assert fit.mu.tolist() == [2, 0]
     assert fit.certificate.ok
+
+
+@pytest.mark.parametrize("shape", [(130, 140), (2, 9000), (9000, 2)])
+def test_a_large_image_that_starts_from_a_rough_flow_is_certified(shape, monkeypatch):
+    y = np.random.default_rng(0).standard_normal(shape) + 3 * (np.arange(shape[1]) > shape[1] / 3)
+    fit = fs.graph_fused_lasso(y, lam2=2)
+    assert fit.certificate.gap < 1e-9
+    monkeypatch.setattr("fusedsieve.solvers.graph.rough_flow", lambda *_: None)
+    assert np.abs(fs.graph_fused_lasso(y, lam2=2).mu - fit.mu).max() < 1e-12

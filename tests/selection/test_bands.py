@@ -76,3 +76,12 @@ def test_degenerate_and_missing_data():
     assert "too weak to detect" in repr(band)
     with pytest.raises(ValueError, match="alpha"):
         fs.confidence_band([1, 2], alpha=1)
+
+
+def test_the_simulation_for_long_signals_agrees_with_the_plain_one():
+    from fusedsieve.selection import critical_values
+
+    long = critical_values.null_statistics(4096, True, 4000, 0)
+    plain = critical_values.null_statistics(4095, True, 4000, 1)
+    levels = [0.1, 0.5, 0.95]
+    assert np.quantile(long, levels) == pytest.approx(np.quantile(plain, levels), abs=0.07)

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import BUILTINS
+from support import BUILTINS, LEAST_SQUARES, sample, typical
 
 import fusedsieve as fs
 
 TOY = fs.signals.toy()
-VALID = {name: {"bic", "cv"} for name in BUILTINS} | {"weighted_fusion": {"squeeze"}}
+VALID = {name: {"bic", "cv"} for name in LEAST_SQUARES} | {"weighted_fusion": {"squeeze"}}
 for _name in ("fusion", "fused_lasso", "convex_sieve", "trend_filter", "graph_fused_lasso"):
     VALID[_name].add("sure")
 for _name in ("fusion", "fused_adaptive_lasso"):
@@ -14,7 +14,7 @@ for _name in ("fusion", "fused_adaptive_lasso"):
 
 
 @pytest.mark.parametrize("method", ["sure", "bic", "cv", "theory", "squeeze"])
-@pytest.mark.parametrize("name", BUILTINS)
+@pytest.mark.parametrize("name", LEAST_SQUARES)
 def test_each_method_denoises_or_says_which_apply(name, method):
     if method not in VALID[name]:
         with pytest.raises(ValueError, match="these apply") as caught:
@@ -28,7 +28,7 @@ def test_each_method_denoises_or_says_which_apply(name, method):
 
 
 @pytest.mark.parametrize("y", [[3.0], [1.0, 2.0], np.zeros(6), np.full(6, 2.5), [0, 0, 0, 4, 4, 4]])
-@pytest.mark.parametrize("name", BUILTINS)
+@pytest.mark.parametrize("name", LEAST_SQUARES)
 def test_degenerate_data_give_finite_grids_and_fits(name, y):
     for method in VALID[name]:
         fit = fs.tune(name, y, method)
@@ -97,3 +97,15 @@ def test_an_image_is_tuned():
         assert fs.scoring.loss(
             fs.tune("graph_fused_lasso", y, method), truth
         ) < 0.15 * fs.scoring.loss(y, truth)
+
+
+@pytest.mark.parametrize("name", [name for name in BUILTINS if name not in LEAST_SQUARES])
+def test_the_other_problems_tune_on_blocks_and_on_degenerate_data(name):
+    for y in (fs.signals.noisy(np.repeat([-1.0, 3.0], 60), 0.5).y, np.full(6, 2.5), np.r_[-1.0, 2]):
+        fixed = {"design": np.eye(y.size)} if "design" in typical(name, y) else {}
+        if name.startswith("logistic") and y.size < 100:
+            continue  # A fold of all ones has no finite fit.
+        fit = fs.tune(name, sample(name, y), **fixed)
+        assert fit.certificate.ok
+        assert np.isfinite(fit.mu).all()
+        assert y.size < 100 or np.abs(fit.jumps - 60).min() <= 1
