@@ -20,6 +20,8 @@ CONVEX_SOLVERS = [name for name in ("CLARABEL", "OSQP", "ECOS") if name in cp.in
 def typical(name, y, scale=1.0):
     """Return parameters that give a fit with some blocks, for data with noise of size `scale`."""
     n = np.size(y)
+    if name == "fused_regression":
+        return {"design": np.eye(n) + np.eye(n, k=1) / 3, "lam2": 2 * scale}
     return {
         "fusion": {"lam2": 2 * scale},
         "fused_lasso": {"lam1": 0.3 * scale, "lam2": 2 * scale},
@@ -36,7 +38,6 @@ def typical(name, y, scale=1.0):
         "huber_fused_lasso": {"lam2": 2 * scale, "lam1": 0.1 * scale, "delta": 1.3 * scale},
         "poisson_fused_lasso": {"lam2": 2.0, "lam1": 0.1},
         "logistic_fused_lasso": {"lam2": 0.5, "lam1": 0.01},
-        "fused_regression": {"design": np.eye(n) + np.eye(n, k=1) / 3, "lam2": 2 * scale},
         "group_fusion": {"lam2": 2 * scale},
         "robust_potts": {"jump_cost": 6 * scale**2, "cap": 2.5 * scale},
         "group_potts": {"jump_cost": 6 * scale**2},

@@ -73,8 +73,9 @@ def estimate(
         data = read_noisy_data(series, series_weights, nan_policy, noise)
         search, level = Search(data), sigma_of(data, sigma)
         choice = adapt(search, level) if sigma is None else Choice(search.fit(level))
-        reaches_zero = data.y.min() <= 0 <= data.y.max()
-        fit = _solve(data, search, choice, sigma is not None or reaches_zero)
+        fit = _solve(data, search, choice, zeros=True)
+        if sigma is None and not (fit.mu.all() or data.y.min() <= 0 <= data.y.max()):
+            fit = _solve(data, search, choice, zeros=False)  # No level is 0 if no datum nears it.
         source, used = "estimated" if sigma is None else "given", choice.trial.sigma
         if used != level:
             source += f"; differences gave {cell(level)}"

@@ -7,14 +7,16 @@ import fusedsieve as fs
 from fusedsieve.testing import cases
 
 
+def is_flat(name, case):
+    """Under a link, a penalty of 1e-12 sends μ to −28, which the objective cannot tell from −20."""
+    return name.startswith(("poisson", "logistic")) and case.name == "scales/1e-12"
+
+
 @pytest.mark.parametrize("name", CONVEX)
 def test_exact_solver_agrees_with_clarabel_on_every_kind_of_input(name):
     fixed = {"threshold": "soft"} if "threshold" in fs.problems()[name].parameters else {}
     for case in cases(name, skip=["offsets", "layouts"], weights=True, **fixed):
-        # Under a link, a penalty of 1e-12 sends μ to −28, where the objective cannot tell it from
-        # −20.
-        flat = name.startswith(("poisson", "logistic")) and case.name == "scales/1e-12"
-        if "huge" not in case.name and not flat:
+        if "huge" not in case.name and not is_flat(name, case):
             report = fs.crosscheck(name, case.y, solvers=["CLARABEL"], **case.params)
             assert report.ok, f"{case}\n{report}"
 
@@ -52,7 +54,7 @@ def test_certificates_accept_the_optimum_and_reject_a_perturbation(name):
                     np.ptp(case.values) or 1
                 )
                 verdict = fs.certify(name, case.y, wrong, **case.params)
-                assert not verdict.ok or is_tied(name, wrong, fit), case
+                assert not verdict.ok or is_tied(name, wrong, fit) or is_flat(name, case), case
 
 
 @pytest.mark.parametrize("name", CONVEX)

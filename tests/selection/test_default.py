@@ -109,3 +109,10 @@ def test_a_long_flat_stretch_does_not_hide_the_noise(noise):
 def test_noise_too_small_to_square_is_refused():
     with pytest.raises(ValueError, match="rescale y"):
         fs.estimate(1e-200 * fs.signals.toy().y)
+
+
+def test_data_far_from_zero_keep_the_threshold_of_the_stated_rule():
+    y = 100 + fs.signals.staircase(sigma=0.1).y
+    fit = fs.estimate(y)
+    assert fit.params == fs.estimate(y, sigma=fit.selection.sigma).params
+    assert fit.params["lam1"] == pytest.approx(2 * fit.selection.sigma * np.sqrt(np.log(3)))
