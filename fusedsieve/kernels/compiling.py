@@ -30,6 +30,13 @@ class Kernel:
 
         return dispatcher(self._function, self._options)
 
+    @cached_property
+    def callee(self) -> Any:
+        """The dispatcher that other kernels call."""
+        from .numba_bridge import callee
+
+        return callee(self._function, self._options)
+
     def __call__(self, *args: Any) -> Any:
         """Run the machine code."""
         return self.compiled(*args)

@@ -14,6 +14,8 @@ from numba.extending import intrinsic, overload, typeof_impl
 
 from .compiling import Kernel, at, is_constant, larger, select
 
+OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 @cache
 def _digest() -> str:
@@ -52,13 +54,25 @@ def _tie_to_sources(cache: Any) -> None:
                     old.unlink()
 
 
+def callee(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """Return a dispatcher for calls from other kernels, whose cached code will contain it.
+
+    It skips the wrappers for Python, and does not compile once more for each integer literal.
+    """
+    compiled = numba.njit(no_cpython_wrapper=True, **options, **OPTIONS)(function)
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, keywords: template(
+        tuple(map(numba.types.unliteral, args)), keywords
+    )
+    return compiled
+
+
 def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     """Return Numba's wrapper of a function, cached on disk where that is possible and safe."""
     if numba.config.DISABLE_JIT:
-        return lambda *args: np.errstate(all="ignore")(function)(
-            *args
-        )  # As silent as machine code.
-    options = options | {"nogil": True, "error_model": "numpy"}
+        # As silent as machine code.
+        return lambda *args: np.errstate(all="ignore")(function)(*args)
+    options = options | OPTIONS
     with suppress(RuntimeError, OSError, AttributeError, TypeError):
         compiled = numba.njit(cache=True, **options)(function)
         _tie_to_sources(compiled._cache)
@@ -70,7 +84,7 @@ def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 @typeof_impl.register(Kernel)
 def _type_of_kernel(value: Kernel, context: Any) -> Any:
     """Let one kernel call another."""
-    return typeof_impl(value.compiled, context)
+    return typeof_impl(value.callee, context)
 
 
 @overload(at)

@@ -5,7 +5,6 @@ import numpy as np
 from ..base.memory import allocate
 from ..base.progress import progress_bar
 from ..base.types import Floats, Weights
-from ..kernels.blocks import block_means
 from ..kernels.envelope import PIECE
 from ..kernels.robust_potts import robust_sweep
 from .segmentation import Standardised, new_row, potts_segmentation, traced
@@ -29,7 +28,8 @@ def fit_robust_potts(y: Floats, w: Weights, jump_cost: float, cap: float) -> Flo
             tick(cursor[0] - done)
     blocks = traced(row, y.size)
     found = (levels[blocks.stops] - data.zero) * data.scale
-    # Take each level afresh from its inliers, so that no rounding is carried along.
-    inliers = np.abs(y - np.repeat(found, blocks.lengths)) <= cap
-    means, masses = block_means(y, np.where(inliers, 1.0 if w is None else w, 0.0), blocks.stops)
-    return np.repeat(np.where(masses > 0, means, found), blocks.lengths)
+    # Correct each level by its inliers' mean residual, so that no rounding is carried along.
+    residuals, starts = y - np.repeat(found, blocks.lengths), blocks.stops - blocks.lengths
+    counted = np.where(np.abs(residuals) <= cap, 1.0 if w is None else w, 0.0)
+    totals, masses = (np.add.reduceat(v, starts) for v in (counted * residuals, counted))
+    return np.repeat(found + totals / np.where(masses > 0, masses, 1.0), blocks.lengths)
