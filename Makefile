@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-bounds lint notebooks check-notebooks figures bench
+.PHONY: demo test test-bounds lint docs course notebooks check-notebooks figures bench
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-package
@@ -22,6 +22,13 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.has-docs
+	$(BIN)/python docs/build.py
+
+course: $(VENV)/.has-notebooks
+	$(BIN)/pip install -q jupyterlab
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab notebooks
+
 notebooks: $(VENV)/.has-notebooks
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/rebuild.py
 
@@ -29,7 +36,7 @@ check-notebooks: $(VENV)/.has-notebooks
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/rebuild.py --check
 
 figures: $(VENV)/.has-package
-	$(BIN)/python docs/draw_figures.py
+	$(BIN)/python docs/refresh.py
 
 bench: $(VENV)/.has-benchmarks
 	@$(BIN)/pip install -q prox-tv >/dev/null 2>&1 || \

@@ -1,6 +1,8 @@
 """Images, trend filtering and confidence bands."""
 
 from functools import partial
+from itertools import product
+from time import perf_counter
 
 import cvxpy as cp
 import numpy as np
@@ -15,26 +17,30 @@ def tiles(side, count=8):
     return fs.signals.noisy(np.kron(levels, np.ones((side // count,) * 2)), 0.5).y
 
 
-def half_objective(mu, y):
-    return np.sum((y - mu) ** 2) / 2 + sum(np.abs(np.diff(mu, axis=axis)).sum() for axis in (0, 1))
+def half_objective(mu, y, lam2):
+    variation = sum(np.abs(np.diff(mu, axis=axis)).sum() for axis in (0, 1))
+    return np.sum((y - mu) ** 2) / 2 + lam2 * variation
 
 
 def images():
-    prox_tv = peer("prox_tv")
-    for count in (8, 64):
+    if not (prox_tv := peer("prox_tv")):
+        return
+    for count, lam2 in product((8, 64), (0.2, 1.0, 5.0)):
         y = tiles(512, count)
-        ours = partial(fs.graph_fused_lasso, y, lam2=1)
-        calls = {"ours": ours, "ours, one thread": on_one_thread(ours)}
-        if prox_tv:
-            calls["tv1_2d, 300 iterations"] = partial(prox_tv.tv1_2d, y, 1, max_iters=300)
-            calls["tv1_2d, default"] = partial(prox_tv.tv1_2d, y, 1)
-        times, results = race(calls, rounds=4)
-        assert results["ours"].certificate.gap < 1e-9
-        for name, result in results.items():
-            excess = half_objective(getattr(result, "mu", result), y) - half_objective(
-                results["ours"].mu, y
-            )
-            yield f"{count}×{count}", name, times[name], times[name] / times["ours"], excess
+        ours = partial(fs.graph_fused_lasso, y, lam2=lam2)
+        calls = {"peer": partial(prox_tv.tv1_2d, y, lam2), "all": ours, "one": on_one_thread(ours)}
+        times, results = race(calls, rounds=3)
+        started = perf_counter()
+        assert fs.certify("graph_fused_lasso", y, results["all"].mu, lam2=lam2).proved
+        checking = perf_counter() - started
+        yield (
+            f"{count}×{count}",
+            lam2,
+            times["peer"],
+            f"{times['peer'] / times['all']:.2f} / {times['peer'] / times['one']:.2f}",
+            half_objective(results["peer"], y, lam2) - half_objective(results["all"].mu, y, lam2),
+            checking / times["all"],
+        )
 
 
 def trends():
@@ -67,10 +73,11 @@ def trends():
 
 def alone():
     warm = "from benchmarks.extensions import *\n"
-    warm += "fs.graph_fused_lasso(tiles(64), lam2=1), fs.confidence_band(np.arange(9.0))"
+    warm += "fs.graph_fused_lasso(tiles(64), lam2=1), fs.confidence_band(np.arange(5000.0))"
     for job, signal, work in (
         ("graph_fused_lasso, 2048×2048", "tiles(2048)", "fs.graph_fused_lasso(y, lam2=1)"),
         ("confidence_band, n = 1e5", "fs.signals.sparse_blocks(10**5).y", "fs.confidence_band(y)"),
+        ("confidence_band, n = 1e6", "fs.signals.sparse_blocks(10**6).y", "fs.confidence_band(y)"),
     ):
         seconds, peak, _ = in_new_process(f"{warm}\ny = {signal}", work)
         yield job, seconds, round(peak / 1e6)
@@ -78,8 +85,8 @@ def alone():
 
 def main():
     show(
-        "A 512×512 image, lam2 = 1",
-        ["tiles", "solver", "seconds", "over ours", "excess of ½RSS + TV"],
+        "A 512×512 image, against prox-tv's default approximation",
+        ["tiles", "lam2", "peer, s", "speed-up, all threads / one", "its excess", "check / solve"],
         images(),
     )
     show(

@@ -2,6 +2,7 @@
 
 import warnings
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 from scipy.signal import lfilter
@@ -9,7 +10,7 @@ from scipy.signal import lfilter
 import fusedsieve as fs
 
 from .measuring import in_new_process, peer, race, show
-from .segmentation import even_blocks
+from .segmentation import columns, even_blocks
 
 
 def loss_jobs(n):
@@ -63,8 +64,6 @@ def regression_data(n, p, correlation, seed=0):
 
 def by_copt(design, y, lam1, lam2, least, seconds=15):
     """Run copt's proximal gradient until it is within 1e-6 of the optimum, which it is told."""
-    from time import perf_counter
-
     from copt import minimize_proximal_gradient, tv_prox
 
     def loss(beta):
@@ -119,13 +118,6 @@ def regressions():
                 fit.certificate.gap / fit.objective,
                 seconds / times["ours"],
             )
-
-
-def columns(n, p=5, blocks=10):
-    rng = np.random.default_rng(1)
-    return np.repeat(rng.standard_normal((blocks, p)), n // blocks, axis=0) + rng.standard_normal(
-        (n, p)
-    )
 
 
 def others():

@@ -1,5 +1,6 @@
 """What the package adds around its kernels: start-up, small calls, CVXPY and file reading."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -36,6 +37,25 @@ def small():
     yield "a new process: import and a first cached solve", f"{times['first']:.2f} s"
     yield "a new process: import numba, and nothing else", f"{times['numba']:.2f} s"
     yield "fusedsieve --help", f"{times['help']:.2f} s"
+
+
+def first_fit(folder):
+    def run(*arguments, cached=False):
+        cache = folder / "kept" if cached else tempfile.mkdtemp(dir=folder)
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+        subprocess.run(
+            [sys.executable, *arguments], env=environment, check=True, capture_output=True
+        )
+
+    np.savetxt(folder / "toy.txt", fs.signals.toy().y)
+    fit = partial(run, "-m", "fusedsieve", "fit", str(folder / "toy.txt"))
+    trivial = "import numba, pandas; numba.njit(lambda x: x + 1)(1)"
+    calls = {
+        "the first time, which compiles": fit,
+        "later times": partial(fit, cached=True),
+        "for scale: import pandas and Numba, and compile x + 1": partial(run, "-c", trivial),
+    }
+    return race(calls, rounds=2, patience=5)[0].items()
 
 
 def cvxpy_route():
@@ -96,5 +116,6 @@ def main():
         cvxpy_route(),
     )
     with tempfile.TemporaryDirectory() as folder:
+        show("fusedsieve fit on the toy example", ["job", "seconds"], first_fit(Path(folder)))
         header = ["rows", "fit", "read_csv and solve, s", "fusedsieve fit, s", "ratio", "peak MB"]
         show("A CSV file, start-up aside", header, files(Path(folder)))

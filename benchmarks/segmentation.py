@@ -1,10 +1,12 @@
-"""The block sieve and Potts beside ruptures and skchange."""
+"""The problems that count jumps, beside ruptures and skchange."""
+
+from functools import partial
 
 import numpy as np
 
 import fusedsieve as fs
 
-from .measuring import in_new_process, peer, race, show
+from .measuring import in_new_process, on_one_thread, peer, race, show
 
 
 def even_blocks(n, count):
@@ -18,6 +20,12 @@ def tenth_nonzero(n):
     levels[1::2], lengths[1::2] = np.random.default_rng(1).choice([-3, -2, 2, 3], 10), n // 100
     lengths[0] += n - lengths.sum()
     return fs.signals.noisy(np.repeat(levels, lengths)).y
+
+
+def columns(n, p=5, blocks=10):
+    rng = np.random.default_rng(1)
+    levels = np.repeat(rng.standard_normal((blocks, p)), n // blocks, axis=0)
+    return levels + rng.standard_normal((n, p))
 
 
 def races():
@@ -40,22 +48,61 @@ def races():
                 times[key],
                 times["peer"] / times[key],
             )
+        table, cost = columns(10**5), 10 * np.log(1e5)
+        times, results = race(
+            {
+                "peer": lambda: (
+                    ruptures.KernelCPD("linear", min_size=1).fit(table).predict(pen=cost)
+                ),
+                "ours": lambda: fs.group_potts(table, jump_cost=cost),
+            },
+            rounds=2,
+        )
+        assert results["ours"].jumps.tolist() == results["peer"][:-1]
+        job = "group_potts, n = 1e5, 5 columns, 10 blocks"
+        yield job, "ruptures", times["peer"], times["ours"], times["peer"] / times["ours"]
     if detectors := peer("skchange.detectors"):
         y, cost = even_blocks(10**6, 1000), 2 * np.log(1e6)
         times, results = race(
             {
                 "peer": lambda: detectors.FPOP(penalty=cost).fit_predict(y[:, None]),
-                "ours": lambda: fs.potts(y, cost),
+                "": lambda: fs.potts(y, cost),
+                ", one thread": on_one_thread(lambda: fs.potts(y, cost)),
             }
         )
-        assert np.array_equal(results["ours"].jumps, np.ravel(results["peer"]))
-        yield (
-            "potts, n = 1e6, 1,000 blocks",
-            "skchange FPOP",
-            times["peer"],
-            times["ours"],
-            times["peer"] / times["ours"],
-        )
+        for key in ("", ", one thread"):
+            assert np.array_equal(results[key].jumps, np.ravel(results["peer"]))
+            job = f"potts, n = 1e6, 1,000 blocks{key}"
+            yield job, "skchange FPOP", times["peer"], times[key], times["peer"] / times[key]
+
+
+def variants():
+    cost, ratios = 3 * np.log(1e6), []
+    for count in (1000, 10):
+        y = even_blocks(10**6, count)
+        times = race(
+            {
+                "potts": partial(fs.potts, y, cost),
+                "min_length=5": partial(fs.potts, y, cost, min_length=5),
+                "robust_potts, cap=3": partial(fs.robust_potts, y, jump_cost=cost, cap=3),
+                "estimate": partial(fs.estimate, y),
+            },
+            rounds=3,
+        )[0]
+        ratios.append([seconds / times["potts"] for seconds in times.values()])
+    return list(zip(times, *ratios, strict=True))[1:]
+
+
+def smooth():
+    solvers = {
+        "potts": lambda y: fs.potts(y, y.size / 1000),
+        "block_sieve": lambda y: fs.block_sieve(y, max_blocks=5),
+    }
+    for name, solve in solvers.items():
+        for curve, power in (("ramp", 1), ("square root", 0.5)):
+            calls = {n: partial(solve, np.linspace(0, 1, n) ** power) for n in (10**5, 10**6)}
+            small, big = race(calls, rounds=1)[0].values()
+            yield f"{name}, {curve}", small, big, big / small
 
 
 def large():
@@ -82,5 +129,11 @@ def large():
 
 
 def main():
-    show("Segmentation, one thread", ["job", "peer", "peer, s", "ours, s", "speed-up"], races())
+    show("Segmentation", ["job", "peer", "peer, s", "ours, s", "speed-up"], races())
+    show("Time over that of potts, n = 1e6", ["job", "1,000 blocks", "10 blocks"], variants())
+    show(
+        "Noise-free curves, a few blocks",
+        ["job", "s at n = 1e5", "s at n = 1e6", "ratio"],
+        smooth(),
+    )
     show("block_sieve alone", ["job", "seconds", "peak MB of the process"], large())

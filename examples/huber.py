@@ -1,6 +1,6 @@
-"""Fusion with Huber's loss, which outliers cannot pull far.
+"""Huber's loss: fusion that outliers cannot pull far.
 
-Also: fusedsieve fit FILE --load examples/huber.py --problem huber_fusion --lam2 2
+On your own data: `fusedsieve fit FILE --load examples/huber.py --problem huber_fusion --lam2 2`
 """
 
 import cvxpy as cp
@@ -22,3 +22,4 @@ if __name__ == "__main__":
     print(f"loss with outliers: Huber {robust:.1f}, squared error {plain:.1f}")
     assert robust < plain / 10
     assert fs.crosscheck(huber_fusion, y, lam2=0.6, solvers=["OSQP"]).ok
+    fs.solve(huber_fusion, y, lam2=0.6).plot(fs.fusion(y, lam2=0.6).plot())

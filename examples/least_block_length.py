@@ -1,4 +1,4 @@
-"""A least block length, as a mixed-integer problem.
+"""A least block length: a mixed-integer problem.
 
 It needs the extra [scip]. For real work use `potts(min_length=…)`, which is far faster.
 """

@@ -1,4 +1,4 @@
-"""A blocky level, a season and a few outliers, found together.
+"""Level, season and outliers: three components, found together.
 
 Named variables are returned in `fit.variables` and drawn, and a prediction may ask for them.
 """

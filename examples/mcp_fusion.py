@@ -1,4 +1,4 @@
-"""Fusion with the minimax concave penalty, which does not shrink large jumps.
+"""The minimax concave penalty: fusion that does not shrink large jumps.
 
 It is not convex. The fit is a local solution, and its certificate checks stationarity.
 """

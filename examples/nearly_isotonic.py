@@ -1,4 +1,4 @@
-"""Nearly-isotonic regression, which pays only for steps down, with an exact solver."""
+"""Nearly-isotonic regression: pay only for steps down, with an exact solver of your own."""
 
 import cvxpy as cp
 
@@ -24,4 +24,6 @@ def by_fusion(y, lam):
 if __name__ == "__main__":
     print(check_solver(by_fusion, nearly_isotonic))  # CVXPY is still the reference here.
     nearly_isotonic.exact_solver(by_fusion)
-    print(fs.solve(nearly_isotonic, fs.signals.staircase().y, lam=3).summary)
+    fit = fs.solve(nearly_isotonic, fs.signals.staircase().y, lam=3)
+    print(fit.summary)
+    fit.plot()

@@ -1,6 +1,10 @@
-"""Fused lasso regression, ‖y − Xβ‖² + 2·lam1·‖β‖₁ + 2·lam2·TV(β), by proximal gradient."""
+"""Proximal gradient: a solver of your own, built from `fs.operators`.
+
+It minimises ‖y − Xβ‖² + 2·lam1·‖β‖₁ + 2·lam2·TV(β).
+"""
 
 import cvxpy as cp
+import matplotlib.pyplot as plt
 import numpy as np
 
 import fusedsieve as fs
@@ -25,6 +29,10 @@ if __name__ == "__main__":
     beta = cp.Variable(100)
     penalty = 2 * 3 * fs.terms.l1(beta) + 2 * 20 * fs.terms.tv(beta)
     cp.Problem(cp.Minimize(cp.sum_squares(y - design @ beta) + penalty)).solve("CLARABEL")
-    distance = np.abs(fused_regression(design, y, lam1=3, lam2=20) - beta.value).max()
+    found = fused_regression(design, y, lam1=3, lam2=20)
+    distance = np.abs(found - beta.value).max()
     print(f"largest difference from CVXPY: {distance:.1e}")
     assert distance < 1e-4
+    _, ax = plt.subplots(figsize=(8, 3.2), layout="constrained")
+    ax.step(range(100), found, where="mid")
+    ax.set(xlabel="column of X", ylabel="β")

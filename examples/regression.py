@@ -1,4 +1,4 @@
-"""Regression with more coefficients than observations, which are blocky and sparse.
+"""Regression: more coefficients than observations, but blocky and sparse ones.
 
 `shape=` gives μ one entry for each column of the design.
 """

@@ -1,6 +1,9 @@
-"""The README and docs/ run, link to what exists, and leave out no public name."""
+"""The README and docs/ run, link to what exists, and agree with the code."""
 
+import importlib
+import inspect
 import re
+import runpy
 import shlex
 import shutil
 from pathlib import Path
@@ -10,7 +13,6 @@ import pandas as pd
 import pytest
 
 import fusedsieve as fs
-from fusedsieve import testing
 from fusedsieve.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -43,12 +45,19 @@ def test_the_how_to_pages_are_as_short_as_they_say():
     assert blocks(ROOT / "docs/checking-a-solver.md", "python")[0].count("\n") < 5
 
 
-def test_the_reference_has_every_public_name():
-    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
-    for module in (fs, fs.terms, fs.operators, fs.signals, fs.scoring, testing):
-        assert [
-            name for name in module.__all__ if not re.search(rf"`(\w+\.)*{name}\b", reference)
-        ] == []
+def test_the_table_of_problems_is_the_registry_s():
+    table = runpy.run_path(str(ROOT / "docs/refresh.py"))["problem_table"]()
+    assert table in (ROOT / "docs/problems.md").read_text(encoding="utf-8"), "run make figures"
+    assert [name for name in fs.problems() if f"| `{name}`" not in table] == []
+
+
+@pytest.mark.parametrize(
+    "module", ["", "terms", "operators", "signals", "scoring", "ladder", "testing"]
+)
+def test_every_public_function_has_an_example(module):
+    found = importlib.import_module(f"fusedsieve.{module}".rstrip("."))
+    functions = (getattr(found, name) for name in found.__all__)
+    assert [f for f in functions if inspect.isroutine(f) and ">>>" not in f.__doc__] == []
 
 
 def test_the_paper_s_map_names_tests_that_exist():

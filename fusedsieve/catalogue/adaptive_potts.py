@@ -11,7 +11,7 @@ from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
 from ..certificates.segmentation import potts_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning, combinations
+from ..core.problem import Guide, Tuning, combinations
 from ..core.registry import register
 from ..results.fit import Fit
 from ..solvers.segmentation import potts_segmentation
@@ -48,6 +48,14 @@ def problem(
     """Declare (2.10) on the exact Potts fit."""
     step = refit(_first_step(y, weights, jump_cost), y, weights)
     return declare(mu, step, weights, lam1, threshold)
+
+
+problem.guide = Guide(
+    use="change points and zeros; what `estimate` solves",
+    solver="`potts`, then a threshold",
+    cost="about n log n",
+    check="potentials, then a duality gap",
+)
 
 
 attach_adaptive_step(problem, _first_step, partial(potts_evidence, nonzero_cost=0.0))

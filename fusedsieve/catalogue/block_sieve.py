@@ -13,7 +13,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.segmentation import block_sieve_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning, combinations
+from ..core.problem import Guide, Tuning, combinations
 from ..core.registry import register
 from ..inputs.parameters import Parameter
 from ..references.segmentation import rational_block_sieve
@@ -54,6 +54,14 @@ def problem(
 ) -> cp.Problem:
     """Declare (1.4) as a mixed-integer quadratic programme."""
     return _within_budgets(big_m(mu, y, weights, min_length), max_blocks, max_nonzero)
+
+
+problem.guide = Guide(
+    use="a known number of blocks",
+    solver="dynamic programme, pruned by prices",
+    cost="`potts` for each block; ten times that with `max_nonzero`",
+    check="potentials and prices",
+)
 
 
 @problem.linear_declaration

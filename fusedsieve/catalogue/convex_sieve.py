@@ -13,7 +13,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.sieve import sieve_evidence, slacks
 from ..core.pilot import Pilot
-from ..core.problem import Solution, Tuning
+from ..core.problem import Guide, Solution, Tuning
 from ..core.registry import register
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
@@ -68,6 +68,14 @@ def problem(
         if is_finite(bound)
     ]
     return cp.Problem(cp.Minimize(terms.rss(y - mu, weights)), constraints)
+
+
+problem.guide = Guide(
+    use="the same, with bounds in place of prices",
+    solver="Newton steps on `lam2`",
+    cost="a few `fusion` solves",
+    check="duality gap",
+)
 
 
 @problem.objective

@@ -13,7 +13,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.penalised import chain_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning, combinations
+from ..core.problem import Guide, Tuning, combinations
 from ..core.registry import register
 from ..kernels.fusion import REFIT_HARD, REFIT_SOFT
 from ..results.fit import Fit
@@ -61,6 +61,14 @@ def problem(
 ) -> cp.Problem:
     """Declare (2.10) on the exact fusion fit."""
     return declare(mu, refit(_first_step(y, weights, lam2), y, weights), weights, lam1, threshold)
+
+
+problem.guide = Guide(
+    use="the paper's estimator, with less bias",
+    solver="`fusion`, refit, threshold",
+    cost="O(n)",
+    check="duality gap of both steps",
+)
 
 
 attach_adaptive_step(problem, _first_step, _first_gap)

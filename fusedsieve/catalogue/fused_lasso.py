@@ -12,7 +12,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.penalised import chain_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning, combinations
+from ..core.problem import Guide, Tuning, combinations
 from ..core.registry import register
 from ..references.fusion import rational_fusion
 from ..results.fit import Fit
@@ -38,6 +38,14 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam1: float, lam2: flo
     """Declare (1.2)."""
     penalty = 2 * lam1 * terms.l1(mu, weights) + 2 * lam2 * terms.tv(mu)
     return cp.Problem(cp.Minimize(terms.rss(y - mu, weights) + penalty))
+
+
+problem.guide = Guide(
+    use="a blocky series that is often zero",
+    solver="`fusion`, then a soft threshold",
+    cost="O(n)",
+    check="duality gap",
+)
 
 
 @problem.objective

@@ -15,7 +15,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.regression import regression_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Solution, Tuning, combinations
+from ..core.problem import Guide, Solution, Tuning, combinations
 from ..core.registry import register
 from ..inputs.arrays import is_vector
 from ..inputs.parameters import Parameter
@@ -58,6 +58,14 @@ def problem(
     """Declare it. Weights belong to observations, so they do not enter the penalty."""
     loss = terms.rss(y.ravel() - design @ mu, weights)
     return cp.Problem(cp.Minimize(loss + declared_penalty(mu, None, lam1, lam2)))
+
+
+problem.guide = Guide(
+    use="regression on ordered features",
+    solver="proximal gradient, then Newton (iterative)",
+    cost="O(n·p) a gradient step",
+    check="duality gap",
+)
 
 
 def _flat(weights: Weights) -> Weights:

@@ -12,7 +12,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.penalised import chain_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning, combinations
+from ..core.problem import Guide, Tuning, combinations
 from ..core.registry import register
 from ..references.fusion import rational_fusion
 from ..results.fit import Fit
@@ -40,6 +40,14 @@ def _theory(pilot: Pilot, fixed: Params) -> Params:
 def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: float) -> cp.Problem:
     """Declare (2.2)."""
     return cp.Problem(cp.Minimize(terms.rss(y - mu, weights) + 2 * lam2 * terms.tv(mu)))
+
+
+problem.guide = Guide(
+    use="denoising a blocky series",
+    solver="scan, taut string or pooling",
+    cost="O(n)",
+    check="duality gap",
+)
 
 
 @problem.objective

@@ -10,7 +10,7 @@ from ..base.lazy import cp
 from ..base.types import Floats, Ints, Params, Weights
 from ..certificates.evidence import Evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning, combinations
+from ..core.problem import Guide, Tuning, combinations
 from ..core.registry import register
 from ..results.fit import Fit
 from ..solvers.graph import fuse_graph
@@ -64,6 +64,14 @@ def problem(
     """Declare (2.10) on the exact regions."""
     step = refit(_first_step(y, weights, lam2, edges, edge_weights), y, weights, edges)
     return declare(mu, step, weights, lam1, threshold)
+
+
+problem.guide = Guide(
+    use="images with a zero background",
+    solver="minimum cuts, refit, threshold",
+    cost="as `graph_fused_lasso`",
+    check="duality gap of both steps",
+)
 
 
 attach_adaptive_step(problem, _first_step, _first_gap)

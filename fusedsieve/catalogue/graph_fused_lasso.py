@@ -14,7 +14,7 @@ from ..base.types import Floats, Ints, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.penalised import graph_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning, combinations
+from ..core.problem import Guide, Tuning, combinations
 from ..core.registry import register
 from ..results.fit import Fit
 from ..solvers.graph import fuse_graph
@@ -69,6 +69,14 @@ def problem(
     objective = terms.rss(y - mu, weights) + 2 * lam1 * terms.l1(mu, weights) + 2 * lam2 * variation
     forced = forced_fusions(terms.differences(mu, edges=edges), edge_weights)
     return cp.Problem(cp.Minimize(objective), forced)
+
+
+problem.guide = Guide(
+    use="images and graphs",
+    solver="minimum cuts",
+    cost="a little over linear on images",
+    check="duality gap",
+)
 
 
 @problem.objective

@@ -14,7 +14,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.groups import group_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Solution, Tuning, combinations
+from ..core.problem import Guide, Solution, Tuning, combinations
 from ..core.registry import register
 from ..results.fit import Fit
 from ..solvers.group_fusion import fuse_groups
@@ -45,6 +45,14 @@ def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
 def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: float) -> cp.Problem:
     """Declare it on second-order cones."""
     return cp.Problem(cp.Minimize(terms.rss(y - mu, weights) + 2 * lam2 * terms.group_tv(mu)))
+
+
+problem.guide = Guide(
+    use="denoising series that jump together",
+    solver="projected Newton (iterative)",
+    cost="a few passes of O(n·p)",
+    check="duality gap",
+)
 
 
 problem.part("requirements")(require_table)

@@ -14,7 +14,7 @@ from ..base.types import Bools, Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.segmentation import potts_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning, combinations
+from ..core.problem import Guide, Tuning, combinations
 from ..core.registry import register
 from ..kernels.blocks import block_means
 from ..results.fit import Fit
@@ -51,6 +51,14 @@ def problem(
     """Declare it with one 0/1 variable for each pair of neighbouring rows."""
     jump, switches = jump_switches(mu, float(np.ptp(y, axis=0).max()), min_length)
     return cp.Problem(cp.Minimize(terms.rss(y - mu, weights) + jump_cost * cp.sum(jump)), switches)
+
+
+problem.guide = Guide(
+    use="change points shared by several series",
+    solver="dynamic programme on a tree of starts",
+    cost="about n·p·log n",
+    check="potentials",
+)
 
 
 @problem.linear_declaration

@@ -14,7 +14,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.losses import Huber, loss_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning
+from ..core.problem import Guide, Tuning
 from ..core.registry import register
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
@@ -46,6 +46,14 @@ def problem(
     """Declare it as a quadratic programme."""
     loss = declared_sum(cp.huber(y - mu, delta), weights)
     return cp.Problem(cp.Minimize(loss + declared_penalty(mu, weights, lam1, lam2)))
+
+
+problem.guide = Guide(
+    use="denoising with some outliers",
+    solver="dynamic programme on a heap",
+    cost="O(n log n)",
+    check="duality gap",
+)
 
 
 @problem.part("requirements")

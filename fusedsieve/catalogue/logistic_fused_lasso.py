@@ -12,7 +12,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.losses import Logistic, loss_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning
+from ..core.problem import Guide, Tuning
 from ..core.registry import register
 from ..inputs.data import Data
 from ..kernels.fusion import LOGIT
@@ -45,6 +45,14 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: float, lam1: flo
     """Declare it on exponential cones."""
     loss = declared_sum(cp.logistic(mu) - cp.multiply(y, mu), weights)
     return cp.Problem(cp.Minimize(2 * loss + declared_penalty(mu, weights, lam1, lam2)))
+
+
+problem.guide = Guide(
+    use="yes-or-no outcomes, and shares",
+    solver="`fusion`, then a threshold",
+    cost="O(n)",
+    check="duality gap",
+)
 
 
 @problem.part("requirements")

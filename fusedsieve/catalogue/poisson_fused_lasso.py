@@ -12,7 +12,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.losses import Poisson, loss_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning
+from ..core.problem import Guide, Tuning
 from ..core.registry import register
 from ..inputs.data import Data
 from ..kernels.fusion import LOG
@@ -45,6 +45,11 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: float, lam1: flo
     """Declare it on exponential cones."""
     loss = declared_sum(cp.exp(mu) - cp.multiply(y, mu), weights)
     return cp.Problem(cp.Minimize(2 * loss + declared_penalty(mu, weights, lam1, lam2)))
+
+
+problem.guide = Guide(
+    use="counts", solver="`fusion`, then a threshold", cost="O(n)", check="duality gap"
+)
 
 
 @problem.part("requirements")

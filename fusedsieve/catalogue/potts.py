@@ -13,7 +13,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.segmentation import potts_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning, combinations
+from ..core.problem import Guide, Tuning, combinations
 from ..core.registry import register
 from ..inputs.parameters import Parameter
 from ..references.segmentation import rational_potts
@@ -61,6 +61,14 @@ def problem(
 ) -> cp.Problem:
     """Declare the Potts problem as a mixed-integer quadratic programme."""
     return _priced(big_m(mu, y, weights, min_length), jump_cost, nonzero_cost)
+
+
+problem.guide = Guide(
+    use="finding change points",
+    solver="dynamic programme with functional pruning",
+    cost="about n log n",
+    check="potentials",
+)
 
 
 @problem.linear_declaration

@@ -15,7 +15,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.losses import Quantile, loss_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning
+from ..core.problem import Guide, Tuning
 from ..core.registry import register
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
@@ -53,6 +53,14 @@ def problem(
     """Declare it as a linear programme."""
     loss = terms.quantile_loss(y - mu, quantile, weights)
     return cp.Problem(cp.Minimize(2 * loss + declared_penalty(mu, weights, lam1, lam2)))
+
+
+problem.guide = Guide(
+    use="medians and quantiles; skewed noise",
+    solver="dynamic programme on a heap",
+    cost="O(n log n)",
+    check="duality gap",
+)
 
 
 @problem.part("requirements")

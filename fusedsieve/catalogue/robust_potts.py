@@ -14,7 +14,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.segmentation import robust_potts_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Tuning, combinations
+from ..core.problem import Guide, Tuning, combinations
 from ..core.registry import register
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
@@ -55,6 +55,14 @@ def problem(
     )
 
 
+problem.guide = Guide(
+    use="change points among outliers",
+    solver="dynamic programme with functional pruning",
+    cost="a few times `potts`; up to O(n²) on smooth data",
+    check="potentials",
+)
+
+
 @problem.loss
 def _loss(mu: Floats, y: Floats, cap: float) -> Floats:
     return np.minimum(np.abs(y - mu), cap) ** 2
@@ -86,7 +94,7 @@ def robust_potts(y: Any, *, jump_cost: float, cap: float, **options: Unpack[Opti
 
     A point further than `cap` from its block is an outlier, and has no say in the level.
     ``fit.outliers`` lists them, and the plot marks them. A run of fewer than 2·jump_cost/cap²
-    outliers is never given a block of its own.
+    outliers is never given a block of its own, except at either end.
 
     Parameters
     ----------

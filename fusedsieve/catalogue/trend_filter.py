@@ -16,7 +16,7 @@ from ..certificates.evidence import MISPLACED, Evidence, misplaced
 from ..certificates.penalised import chain_evidence
 from ..certificates.trend import trend_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Solution, Tuning, combinations
+from ..core.problem import Guide, Solution, Tuning, combinations
 from ..core.registry import register
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
@@ -87,6 +87,14 @@ def problem(
     penalty = 2 * lam2 * terms.tv(mu[first], order=order + 1, x=places)
     ties = [mu == mu[first][place]] if places is not None and places.size < y.size else []
     return cp.Problem(cp.Minimize(terms.rss(y - mu, weights) + penalty), ties)
+
+
+problem.guide = Guide(
+    use="piecewise lines or curves",
+    solver="interior point (iterative), finished on its knots",
+    cost="about 20 steps of O(n·order²)",
+    check="duality gap",
+)
 
 
 @problem.objective

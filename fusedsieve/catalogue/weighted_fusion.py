@@ -13,7 +13,7 @@ from ..base.lazy import cp
 from ..base.types import Floats, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.penalised import chain_evidence
-from ..core.problem import Tuning
+from ..core.problem import Guide, Tuning
 from ..core.registry import register
 from ..inputs.parameters import Parameter
 from ..references.fusion import rational_fusion
@@ -35,6 +35,11 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: Floats) -> cp.Pr
     """Declare (2.16)."""
     objective = terms.rss(y - mu, weights) + 2 * terms.tv(mu, finite_part(lam2))
     return cp.Problem(cp.Minimize(objective), forced_fusions(terms.differences(mu), lam2))
+
+
+problem.guide = Guide(
+    use="a different price for each step", solver="as `fusion`", cost="O(n)", check="duality gap"
+)
 
 
 @problem.objective

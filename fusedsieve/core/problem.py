@@ -64,6 +64,15 @@ class Tuning:
     fills: bool = False
 
 
+class Guide(NamedTuple):
+    """A built-in's row in the manual: its use, its solver, the time that takes, and its check."""
+
+    use: str
+    solver: str
+    cost: str
+    check: str
+
+
 def combinations(fixed: Params, **axes: Iterable[Any]) -> list[Params]:
     """Cross the axes, leaving out those that are fixed."""
     free = {name: values for name, values in axes.items() if name not in fixed}
@@ -92,6 +101,7 @@ class Problem:
     shape: Callable[..., Any] | None = None
     gaps: str | None = None
     blocks: str | None = None
+    guide: Guide | None = None
 
     def __post_init__(self) -> None:
         self.on_graph = any(spec.kind == "graph" for spec in self.parameters.values())

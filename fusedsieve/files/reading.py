@@ -58,7 +58,7 @@ def _check_signal(table: Table, column: int, y: Floats, nan_policy: str) -> None
         if nan_policy == "raise":
             advice = f"{count:,} of {y.size:,} are. Pass --nan-policy omit to fit the others"
             refuse(table, column, missing, y, advice)
-        notify(f"{count:,} of {y.size:,} values are missing; each takes the fitted value before it")
+        notify(f"{count:,} of {y.size:,} values are missing; the fit fills them in")
     lowest, highest = np.fmin.reduce(y), np.fmax.reduce(y)
     if max(-lowest, highest) > LARGEST:
         refuse(

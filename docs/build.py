@@ -1,0 +1,112 @@
+"""Build the manual in build/site. Any warning, such as a broken link, fails the build.
+
+The pages are gathered in their repository layout, so that the same links work in both places.
+"""
+
+import inspect
+import io
+import runpy
+import shutil
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+
+from matplotlib import pyplot
+from sphinx.cmd.build import main as sphinx
+
+import fusedsieve as fs
+from fusedsieve import estimators, testing
+
+ROOT = Path(__file__).parents[1]
+SOURCE, SITE = ROOT / "build/source", ROOT / "build/site"
+MODULES = [fs, fs.terms, fs.operators, fs.signals, fs.scoring, fs.ladder, testing, estimators]
+CONTENTS = {
+    "Fitting": "problems choosing-parameters change-points other-losses graphs uneven-noise "
+    "confidence-bands command-line",
+    "Prototyping and checking": "adding-a-penalty gallery certificates checking-a-solver cvxpy",
+    "Learning": "course paper",
+    "Looking up": "reference conversions performance upgrading architecture bibliography",
+}
+
+
+def append(page, text):
+    path = SOURCE / page
+    path.parent.mkdir(exist_ok=True)
+    with path.open("a", encoding="utf-8") as file:
+        file.write(text)
+
+
+def toctree(pages, caption=""):
+    options = ":hidden:\n" + (f":caption: {caption}\n" if caption else "")
+    return "\n```{toctree}\n" + options + "\n" + "\n".join(pages) + "\n```\n"
+
+
+def summary(thing):
+    return inspect.getdoc(thing).partition("\n")[0].replace("|", r"\|")
+
+
+def add_reference():
+    """Write a page for each public name, and list them all."""
+    pages = []
+    for module in MODULES:
+        rows = [f"\n## `{module.__name__}`\n\n{summary(module)}\n\n| name | summary |\n|---|---|"]
+        for name in module.__all__:
+            if inspect.ismodule(thing := getattr(module, name)):
+                continue
+            # Path and path would be one file where names ignore case.
+            kind = "class" if inspect.isclass(thing) else "function" if callable(thing) else "data"
+            pages.append(page := f"api/{module.__name__}.{name}" + "-class" * (kind == "class"))
+            title = f"{module.__name__}.{name}".removeprefix("fusedsieve.")
+            text = f"{title}\n{'=' * len(title)}\n\n.. currentmodule:: {module.__name__}\n\n"
+            if kind == "data":
+                text, about = f"{text}.. data:: {name}\n\n   ``{thing!r}``\n", "A constant."
+            else:
+                text, about = f"{text}.. auto{kind}:: {name}\n", summary(thing)
+            append(f"docs/{page}.rst", text + "   :members:\n" * (kind == "class"))
+            rows.append(f"| [`{name}`]({page}.rst) | {about} |")
+        append("docs/reference.md", "\n".join(rows) + "\n")
+    append("docs/reference.md", toctree(pages))
+
+
+def add_gallery():
+    """Run each example, and give it a page with its picture, its code and what it printed."""
+    tiles = {}
+    for path in sorted((ROOT / "examples").glob("*.py")):
+        with redirect_stdout(io.StringIO()) as printed:
+            runpy.run_path(str(path), run_name="__main__")
+        _, prose, code = path.read_text(encoding="utf-8").split('"""', 2)
+        about, page = prose.partition("\n")[0], f"gallery/{path.stem}"
+        append(f"docs/{page}.md", f"# {about.partition(':')[0]}\n\n{prose}\n\n")
+        pyplot.savefig(SOURCE / f"docs/{page}.png", dpi=90)
+        pyplot.close("all")
+        append(
+            f"docs/{page}.md",
+            f"![The fit]({path.stem}.png)\n\n```python\n{code.lstrip()}```\n\n"
+            f"It prints:\n\n```text\n{printed.getvalue()}```\n",
+        )
+        tiles[page] = f"- [![]({page}.png){about}]({page}.md)"
+    grid = "\n```{container} gallery\n" + "\n".join(tiles.values()) + "\n```\n"
+    append("docs/gallery.md", grid + toctree(tiles))
+
+
+def gather():
+    for folder in (SOURCE, SITE):
+        shutil.rmtree(folder, ignore_errors=True)
+    for folder in ("docs", "examples", "notebooks"):
+        shutil.copytree(ROOT / folder, SOURCE / folder, ignore=shutil.ignore_patterns(".*", "_*"))
+    shutil.copy(ROOT / "README.md", SOURCE / "index.md")
+    for caption, pages in CONTENTS.items():
+        append("index.md", toctree([f"docs/{page}" for page in pages.split()], caption))
+    lessons = sorted(f"../notebooks/{path.stem}" for path in ROOT.glob("notebooks/*.ipynb"))
+    append("docs/course.md", toctree(lessons))
+
+
+if __name__ == "__main__":
+    pyplot.switch_backend("Agg")
+    gather()
+    add_reference()
+    add_gallery()
+    options = ["-W", "-q", "-c", ROOT / "docs", "-d", SOURCE / ".doctrees", SOURCE, SITE]
+    if status := sphinx(list(map(str, options))):
+        sys.exit(status)
+    print(f"open {(SITE / 'index.html').relative_to(ROOT)}")
