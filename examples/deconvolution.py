@@ -30,4 +30,4 @@ if __name__ == "__main__":
     y, truth, fixed = simulate(np.random.default_rng(0))
     fit = fs.tune(deconvolution, y, grid=GRID, **fixed)
     print(fit.summary, fit.certificate, sep="\n")
-    fit.plot()
+    fit.plot().step(np.arange(y.size), fit.mu, where="mid", color="C1")  # The recovered steps.

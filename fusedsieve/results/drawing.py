@@ -46,11 +46,11 @@ def literal(text: object) -> str:
     return printable(str(text)).replace("$", r"\$")
 
 
-def _axes(ax: Axes | None) -> Axes:
+def _axes(ax: Axes | None, size: tuple[float, float] = (8, 3.2)) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
-        _, ax = pyplot.subplots(figsize=(8, 3.2), layout="constrained")
+        _, ax = pyplot.subplots(figsize=size, layout="constrained")
     return ax
 
 
@@ -59,7 +59,7 @@ def _legend(ax: Axes) -> None:
     ax.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=4,
+        ncols=5,
         frameon=False,
         borderaxespad=0,
         fontsize="small",
@@ -135,7 +135,7 @@ def plot_image(values: Floats, title: str, ax: Axes | None) -> Axes:
     """Draw a picture with its colour scale."""
     if values.ndim > 2:
         raise ValueError(f"cannot draw a fit of shape {values.shape}; draw a slice of fit.mu")
-    ax = _axes(ax)
+    ax = _axes(ax, (5.5, 4.2))
     picture = ax.imshow(values, cmap="cividis", interpolation="nearest")
     ax.figure.colorbar(picture, ax=ax, label="fitted value")
     ax.set(xlabel="column", ylabel="row", title=literal(title))
