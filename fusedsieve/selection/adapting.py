@@ -129,6 +129,12 @@ def adapt(search: Search, sigma: float) -> Choice:
     if sigma and trial.outliers.mean() <= MOST_OUTLIERS and trial.looks_white:
         if trial is not first:
             return Choice(trial, "The noise is correlated, so sigma was raised to allow for that.")
+        if trial.robust and trial.is_uneven:
+            notice = (
+                "The noise is larger in some parts, so robust_potts set the furthest points aside "
+                'as outliers; the option noise "uneven" suits such noise.'
+            )
+            return Choice(trial, notice)
         if trial.robust:
             return Choice(trial, "Some points are outliers, so robust_potts set them aside.")
         return Choice(trial)

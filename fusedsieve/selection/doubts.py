@@ -108,6 +108,13 @@ class Trial:
         return residuals.size / (4 + int(heights.argmax()))
 
     @property
+    def is_uneven(self) -> bool:
+        """Whether the typical error of one quarter of the series is far above another's."""
+        sizes = [np.median(np.abs(part)) for part in np.array_split(self._errors, 4)]
+        # The logarithm of a ratio of two such medians has the standard error 3.3/√n.
+        return bool(max(sizes) > min(sizes) * (1.5 + SIGNIFICANT * 3.3 / np.sqrt(self.y.size)))
+
+    @property
     def looks_white(self) -> bool:
         """Whether the residuals show no correlation, slope or season."""
         return not (self.is_correlated or self.has_slopes or self.period)

@@ -69,3 +69,13 @@ def test_units_and_equal_weights_change_nothing(kind, scale):
     jumps = fs.estimate(y).jumps
     assert_array_equal(fs.estimate(scale * y).jumps, jumps)
     assert_array_equal(fs.estimate(y, weights=np.full(y.size, 4.0)).jumps, jumps)
+
+
+@pytest.mark.parametrize("grows", [True, False])
+def test_growing_noise_is_told_from_outliers(grows):
+    mu = np.repeat([0.0, 2, 0, -2], 500)
+    y = fs.signals.noisy(mu, np.geomspace(0.2, 1, mu.size) if grows else 0.4, seed=3).y
+    y[700] += 9
+    notice = fs.estimate(y).selection.notice
+    assert "outliers" in notice
+    assert ("uneven" in notice) == grows
