@@ -1,13 +1,12 @@
 """Calling somebody else's solver, whatever it names its arguments."""
 
-import inspect
 from collections.abc import Callable
 from copy import copy
 from typing import Any
 
 from ..base.errors import UnsuitableSolverError
 from ..base.types import Params
-from .problem import Problem
+from .problem import Problem, arguments_of
 
 
 class ForeignSolver:
@@ -24,10 +23,7 @@ class ForeignSolver:
     def __init__(self, function: Callable[..., Any], problem: Problem) -> None:
         self._function, self._problem = function, problem
         self.built_in: set[str] = set()
-        try:
-            arguments = list(inspect.signature(function).parameters.values())[1:]
-        except (TypeError, ValueError):  # A compiled function may have no signature.
-            arguments = []
+        arguments = arguments_of(function)[1:]
         known = {*problem.parameters, *["weights"] * problem.takes_weights}
         self._keywords = {
             a.name for a in arguments if a.name in known and a.kind != a.POSITIONAL_ONLY

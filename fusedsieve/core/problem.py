@@ -181,8 +181,8 @@ class Problem:
             return function(*leading, weights=weights, **params)
         if weights is not None:
             raise ValueError(
-                f"weights were given, but {function.__name__} of problem {self.name!r} "
-                "has no `weights` argument"
+                f"weights were given, but {getattr(function, '__name__', function)} of problem "
+                f"{self.name!r} has no `weights` argument"
             )
         return function(*leading, **params)
 
@@ -220,9 +220,17 @@ def _unpickle(state: bytes) -> Problem:
     return problem
 
 
+def arguments_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    """Return a function's arguments; none if it has no signature, as a compiled one may not."""
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except ValueError:
+        return []
+
+
 def call_by_name(function: Callable[..., Any], leading: tuple[Any, ...], offered: Params) -> Any:
     """Call a function with those of the `offered` values that it asks for."""
-    asked = list(inspect.signature(function).parameters.values())
+    asked = arguments_of(function)
     if not any(argument.kind == argument.VAR_KEYWORD for argument in asked):
         names = {argument.name for argument in asked[len(leading) :]}
         offered = {name: value for name, value in offered.items() if name in names}
@@ -230,4 +238,4 @@ def call_by_name(function: Callable[..., Any], leading: tuple[Any, ...], offered
 
 
 def _with_flag(function: Callable[..., Any]) -> tuple[Callable[..., Any], bool]:
-    return function, "weights" in inspect.signature(function).parameters
+    return function, any(argument.name == "weights" for argument in arguments_of(function))

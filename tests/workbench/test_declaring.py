@@ -139,3 +139,22 @@ def test_terms_are_safe_on_one_point_and_on_columns():
     assert fs.terms.tv(np.array([[0.0], [3.0]])).value == 3
     with pytest.raises(ValueError, match="expected a vector"):
         fs.terms.tv(np.eye(2))
+
+
+def test_a_compiled_function_with_no_signature_can_be_attached():
+    @fs.register
+    def nearest(mu, y, weights):
+        return cp.Problem(cp.Minimize(fs.terms.rss(y - mu, weights)))
+
+    class Compiled:
+        @property
+        def __signature__(self):
+            raise ValueError("no signature found")
+
+        def __call__(self, y):
+            return y
+
+    nearest.exact_solver(Compiled())
+    assert fs.solve(nearest, [1, 2]).certificate.proved
+    with pytest.raises(ValueError, match="no `weights` argument"):
+        fs.solve(nearest, [1, 2], weights=[1, 2])
