@@ -36,24 +36,37 @@ class GraphFit(NamedTuple):
     duals: Any
 
 
-def _cuts(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Ints, Floats]:
-    """Label the regions, the higher first wherever two meet, and return the duals."""
-    tails, heads = (edges[:, end].astype(np.uint32) for end in (0, 1))
-    arrays, forwards = build_network(y, w, tails, heads, capacity)
-    net, flow = Network(*arrays), rough_flow(y, w, edges, capacity)
+def _network(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Network, Ints]:
+    """Return the network with a first flow on it, and each edge's forward arc."""
+    flow = rough_flow(y, w, edges, capacity)  # First, so that its scratch space is free again.
+    arrays, forwards = build_network(y, w, *edges.T.astype(np.uint32, order="C"), capacity)
+    net = Network(*arrays)
     if flow is not None:
-        net.room[forwards], net.room[net.twin[forwards]] = capacity + flow, capacity - flow
+        net.room[forwards] = capacity + flow
+        net.room[net.twin[forwards]] = capacity - flow
         net.excess[:] += _outflow(edges, flow, y.size)
+    return net, forwards
+
+
+def _split_all(net: Network) -> None:
+    """Cut sets in two, the largest first, until each is one region."""
     with progress_bar(None, "minimum cuts") as tick:
-        sets = [[0, y.size, 0]]
+        sets = [[0, net.order.size, 0]]
         while sets:
             sets.sort(key=lambda row: row[0] - row[1])
             pending = in_threads(lambda row: refine(net, row[0], row[1], bool(row[2])), sets)
             sets = np.concatenate(pending).tolist()
             tick(1)
-    labels = np.asarray(np.cumsum(np.bincount(net.region) > 0) - 1)[net.region]
-    rise = np.sign(labels[tails] - labels[heads])
-    inside = (net.room[forwards] - net.room[net.twin[forwards]]) / 2
+
+
+def _cuts(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Ints, Floats]:
+    """Label the regions, the higher first wherever two meet, and return the duals."""
+    net, forwards = _network(y, w, edges, capacity)
+    _split_all(net)
+    regions, inside = net.region, (net.room[forwards] - net.room[net.twin[forwards]]) / 2
+    del net  # It is the largest thing in memory.
+    labels = np.asarray(np.cumsum(np.bincount(regions) > 0) - 1)[regions]
+    rise = np.sign(labels[edges[:, 0]] - labels[edges[:, 1]])
     return labels, np.where(rise, rise * capacity, inside)
 
 
@@ -66,14 +79,14 @@ def _outflow(edges: Ints, duals: Floats, n: int) -> Floats:
 def _regions(y: Floats, w: Floats, edges: Ints, penalties: Floats) -> tuple[Ints, Any, Ints]:
     """Return labels, duals, and the direction of the jump along each edge."""
     n, scale, seen = y.size, local_scale(y[w > 0]), w > 0
-    centred, rise = y - harmless_centre(y), np.zeros(len(edges), np.int64)
+    centred, rise = y - harmless_centre(y), np.zeros(len(edges), np.int8)
     limits = np.minimum(penalties, HUGE_PENALTY)
     if spread(y) > SPIKY * scale:
         # No node moves further than its edges can pull it. Cutting where that cannot close a step
         # frees the rest from the rounding that a spike would bring.
         reach = np.bincount(edges.ravel(), np.repeat(limits, 2), n) / np.where(seen, w, np.nan)
         steps = y[edges[:, 1]] - y[edges[:, 0]]
-        rise = np.sign(steps).astype(np.int64) * (np.abs(steps) > 2 * reach[edges].sum(axis=1))
+        rise = np.sign(steps).astype(np.int8) * (np.abs(steps) > 2 * reach[edges].sum(axis=1))
         parts = connected_labels(n, edges[rise == 0])
         centred = y - region_means(y, w, parts)[0][parts]
         centred += _outflow(edges, rise * limits, n) / np.where(seen, w, 1.0)
@@ -83,8 +96,10 @@ def _regions(y: Floats, w: Floats, edges: Ints, penalties: Floats) -> tuple[Ints
         return labels, duals, np.sign(labels[edges[:, 0]] - labels[edges[:, 1]])
     # No edge ever carries more than this, so a larger penalty is as good as infinite.
     most = 4 * float(np.sum(w * np.abs(centred - centred.mean()))) + scale * typical_weight(w)
-    duals, free = rise * limits, np.flatnonzero(rise == 0) if rise.any() else slice(None)
-    labels, duals[free] = _cuts(centred, w, edges[free], np.minimum(limits[free], most))
+    free = np.flatnonzero(rise == 0) if rise.any() else slice(None)
+    labels, flows = _cuts(centred, w, edges[free], np.minimum(limits[free], most))
+    duals = rise * limits
+    duals[free] = flows
     if rise.any():  # One label may cover several parts, at different levels.
         labels = np.unique(labels * (parts.max() + 1) + parts, return_inverse=True)[1]
     rise[free] = np.sign(labels[edges[free, 0]] - labels[edges[free, 1]])
