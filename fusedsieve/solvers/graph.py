@@ -39,7 +39,8 @@ class GraphFit(NamedTuple):
 def _network(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Network, Ints]:
     """Return the network with a first flow on it, and each edge's forward arc."""
     flow = rough_flow(y, w, edges, capacity)  # First, so that its scratch space is free again.
-    arrays, forwards = build_network(y, w, *edges.T.astype(np.uint32, order="C"), capacity)
+    tails, heads = (edges[:, end].astype(np.uint32) for end in (0, 1))
+    arrays, forwards = build_network(y, w, tails, heads, capacity)
     net = Network(*arrays)
     if flow is not None:
         net.room[forwards] = capacity + flow
