@@ -79,6 +79,7 @@ def test_a_long_sieve_is_bounded_on_a_grid_that_holds_its_jumps(monkeypatch):
     best = fs.block_sieve(Y, max_blocks=5).mu
     found = segmentation.block_sieve_evidence(best, Y, None, 5, 30)
     assert (found.verified, found.gap) == (False, pytest.approx(0, abs=1e-9))
+    assert segmentation.block_sieve_evidence(0.9 * best, Y, None, 5, 30).gap > 1e-3 * best @ best
 
 
 def neighbours(mu, y, w):

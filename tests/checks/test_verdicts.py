@@ -222,10 +222,32 @@ def test_a_lone_spike_on_a_flat_signal_buys_no_slack():
 
 @pytest.mark.parametrize("name", ["fusion", "graph_fused_lasso"])
 @pytest.mark.parametrize("light", [1e-18, 1e-9, 1e-5])
-def test_a_light_point_is_checked_too(name, light):
-    options = {"lam2": 0.1, "weights": [1, light, 1]}
-    assert not fs.certify(name, [0, 3, 3], [0.1, 0.1, 2.9], **options).ok
-    assert fs.solve(name, [0, 3, 3], **options).certificate.proved
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
+def test_a_light_point_is_checked_too(name, light, scale):
+    y, options = scale * np.array([0, 3, 3]), {"lam2": 0.1 * scale, "weights": [1, light, 1]}
+    assert not fs.certify(name, y, scale * np.array([0.1, 0.1, 2.9]), **options).ok
+    assert fs.solve(name, y, **options).certificate.proved
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_a_light_cell_of_a_table_is_checked_too(scale):
+    y, options = scale * np.array([[0, 0], [3, 3]]), {"lam2": 0, "weights": [[1, 1], [1, 1e-9]]}
+    assert fs.certify("group_fusion", y, y, **options).proved
+    assert not fs.certify("group_fusion", y, y * [1, 0.9], **options).ok
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_bounds_and_near_ties_are_judged_in_the_data_s_units(scale):
+    y = scale * blocky()
+    for bound in ({"l1_bound": 9 * scale}, {"tv_bound": scale}, {"sup_bound": scale}):
+        best = fs.convex_sieve(y, **bound).mu
+        assert fs.certify("convex_sieve", y, (1 + 1e-11) * best, **bound).proved
+        assert fs.certify("convex_sieve", y, (1 + 1e-4) * best, **bound).infeasibility > 1e-7
+    best = fs.block_sieve(y, max_blocks=3).mu
+    for blur, ok in ((1e-10, True), (1e-3, False)):
+        blurred = best + scale * blur * np.cos(np.arange(40))
+        assert fs.certify("1.4", y, blurred, max_blocks=3).ok == ok
+        assert fs.crosscheck("1.4", y, max_blocks=3, solvers=lambda y, b=blurred, **_: b).ok == ok
 
 
 def test_a_false_hint_cannot_certify_a_graph(monkeypatch):
@@ -271,4 +293,5 @@ def test_a_user_s_integer_problem_is_proved_or_not_ok(monkeypatch):
     assert "no other solver" in alone.method
     by_scip = fs.certify(problem, y, fit.mu, cost=1)
     assert (by_scip.ok, by_scip.proved) == (True, False)
+    assert not fs.certify(problem, y, fit.mu + 0.01, cost=1).ok
     assert_allclose(fit.variables["jump"], np.abs(np.diff(fit.mu)) > 1e-3, atol=1e-6)
