@@ -55,3 +55,10 @@ def test_out_in_python():
     with pytest.raises(ValueError, match="out must be"):
         soft_threshold([1, 2, 3], 1, out=out)
     assert pickle.loads(pickle.dumps(prox_fusion)) is prox_fusion
+
+
+@pytest.mark.parametrize("dtype, stride", [(float, -2), (np.float32, 1), (int, 1)])
+def test_compiled_code_takes_any_layout_and_type(dtype, stride):
+    y = (20 * fs.signals.toy().y).round().astype(dtype)[::stride]
+    found = numba.njit(lambda y: prox_fusion(y, 30))(y)
+    assert fs.certify("fusion", y, found, lam2=30).gap < 1e-12

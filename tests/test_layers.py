@@ -68,7 +68,7 @@ def test_there_is_no_circle_but_the_bridge_to_numba():
 def test_solvers_certificates_and_references_share_no_kernel():
     def reached(layer):
         found = {module for module in GRAPH if module.startswith(layer)}
-        while more := set().union(*(GRAPH[module] for module in found)) - found:
+        while more := set().union(*(GRAPH[m] for m in found - set(LAZY_BRIDGE))) - found:
             found |= more
         return {module for module in found if module.startswith("kernels")} - set(LAZY_BRIDGE)
 

@@ -18,10 +18,17 @@ NEAR_THRESHOLD = 1e-6  # A level further than this share from λ₁ is not teste
 
 @kernel
 def scan_stretch(
-    y: Floats, w: Weights, lam: Penalty, ends: Ends, stops: Ints, levels: Floats
+    y: Floats,
+    w: Weights,
+    lam: Penalty,
+    ends: Ends,
+    stops: Ints,
+    levels: Floats,
+    count: int,
+    may_pool: bool,
 ) -> tuple[int, int, float]:
     """Scan while that is cheap. Return the count of blocks, the next point, and its dual."""
-    return scan_blocks(Chain(y, w, lam), Stretch(*ends), Blocks(stops, levels))
+    return scan_blocks(Chain(y, w, lam), Stretch(*ends), Blocks(stops, levels), count, may_pool)
 
 
 @kernel
@@ -37,7 +44,7 @@ def stretch_blocks(
     y: Floats, w: Weights, lam: Penalty, ends: Ends, stops: Ints, levels: Floats
 ) -> int:
     """Find the blocks of a stretch in linear time, and return their number."""
-    count, first, dual = scan_stretch(y, w, lam, ends, stops, levels)
+    count, first, dual = scan_stretch(y, w, lam, ends, stops, levels, 0, False)
     if first == ends[1]:
         return count
     return finish_stretch(y, w, lam, (first, ends[1], dual, ends[3]), stops, levels, count)

@@ -10,37 +10,32 @@ narrows it to a single value, and on short blocks that takes few steps. No step 
 point's.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..base.types import EPS, Floats, Penalty
-from .chain import TIE, Chain, Ends, Stretch, limit
+from .chain import HUGE_PENALTY, TIE, Chain, Ends, Stretch, limit
 from .compiling import at, inlined, kernel, select
+from .lanes import LANES, Lanes, any_positive, clamp, clamp_backwards, lanes, store
 
-TILE = 256  # Points that look back together.
-DEEPEST = 64  # The furthest that a whole tile looks back.
-STRAGGLERS = 6  # When so few of a tile are open, each goes on alone.
-ALONE_A_POINT = 6  # Steps that may be taken alone, for each point, before giving up.
-# The rows of a tile's state. Levels are measured from the point's own y, so no digits are lost.
-TOTAL, LOW_FROM, LOW_TO, HIGH_FROM, HIGH_TO = range(0, 5 * TILE, TILE)
-Ranges = tuple[float, float, float, float]
-
-
-@inlined
-def _clamp(value: float, low: float, high: float) -> float:
-    value = value if value > low else low
-    return value if value < high else high
+DEEPEST = 128  # The furthest that points look back together.
+STEPS_A_POINT = 4  # Steps, alone or together, that each point may take before we give up.
+SPOTS, FAR = 16, 32  # A survey measures so many points, and follows none further than this.
+# Where low and high may lie, less the point's own y, so that no digits are lost: floats or lanes.
+Ranges = tuple[Any, Any, Any, Any]
 
 
 @inlined
-def _narrow(ranges: Ranges, total: float, share: float, out: float, into: float) -> Ranges:
+def _narrow(ranges: Ranges, total: Any, share: float, out: Any, into: Any) -> Ranges:
     """Clamp in one more start, given its sum, 1/length, and the limits on the block's two edges."""
     low_from, low_to, high_from, high_to = ranges
     same, opposite = out - into, out + into
     return (
-        _clamp((total - opposite) * share, low_from, low_to),
-        _clamp((total - same) * share, low_from, low_to),
-        _clamp((total + same) * share, high_from, high_to),
-        _clamp((total + opposite) * share, high_from, high_to),
+        clamp((total - opposite) * share, low_from, low_to),
+        clamp((total - same) * share, low_from, low_to),
+        clamp((total + same) * share, high_from, high_to),
+        clamp((total + opposite) * share, high_from, high_to),
     )
 
 
@@ -54,8 +49,8 @@ def look_back(chain: Chain, stretch: Stretch, i: int, steps: int) -> tuple[float
         weight, steps = i - s + 1, steps - 1
         if s == stretch.start:
             known = (shift - stretch.dual_in - out, shift - stretch.dual_in + out)
-            low = _clamp((total + known[0]) / weight, ranges[0], ranges[1])
-            return low, _clamp((total + known[1]) / weight, ranges[2], ranges[3]), steps
+            low = clamp((total + known[0]) / weight, ranges[0], ranges[1])
+            return low, clamp((total + known[1]) / weight, ranges[2], ranges[3]), steps
         ranges = _narrow(ranges, total, 1 / weight, out + shift, limit(lam, s - 1))
         if shift:  # The last point's dual is known, so its low and high are one.
             ranges = (ranges[2], ranges[3], ranges[2], ranges[3])
@@ -64,52 +59,74 @@ def look_back(chain: Chain, stretch: Stretch, i: int, steps: int) -> tuple[float
     return ranges[0], ranges[2], steps
 
 
+@kernel
+def mean_lookback(y: Floats, lam: Penalty, ends: Ends) -> float:
+    """Return how far some evenly spread points must look back, counting none beyond `FAR`."""
+    chain, stretch, total = Chain(y, None, lam), Stretch(*ends), 0
+    for k in range(1, SPOTS + 1):
+        i = stretch.start + k * (stretch.stop - stretch.start - 1) // SPOTS
+        total += FAR - look_back(chain, stretch, i, FAR)[2]
+    return total / SPOTS
+
+
 @inlined
-def _deepen(chain: Chain, first: int, depth: int, state: Floats) -> int:
-    """Look two points further back from every point of a tile; return how many are still open."""
-    (y, _, lam), still_open = chain, 0
-    for k in range(TILE):
-        i, total = first + k, state[TOTAL + k]
-        ranges = (state[LOW_FROM + k], state[LOW_TO + k], state[HIGH_FROM + k], state[HIGH_TO + k])
-        for step in range(2):
-            s = i - depth - step
-            total += at(y, s) - at(y, i)
-            ranges = _narrow(
-                ranges, total, 1 / (depth + step + 1), limit(lam, i), limit(lam, s - 1)
-            )
-        state[TOTAL + k] = total
-        state[LOW_FROM + k], state[LOW_TO + k], state[HIGH_FROM + k], state[HIGH_TO + k] = ranges
-        still_open += (ranges[0] != ranges[1]) | (ranges[2] != ranges[3])
-    return still_open
+def _look_back_together(chain: Chain, first: int) -> tuple[Lanes, Lanes, int]:
+    """Return the lows and highs of `LANES` points, less their y, and the steps that it took."""
+    (y, _, lam), totals, depth = chain, lanes(0.0, 0), 0
+    values, out = lanes(y, first), clamp(lanes(lam, first), 0.0, HUGE_PENALTY)
+    ranges = (totals - np.inf, totals + np.inf, totals - np.inf, totals + np.inf)
+    while depth < DEEPEST and any_positive((ranges[1] - ranges[0]) + (ranges[3] - ranges[2])):
+        for _step in range(2):
+            totals = totals + (lanes(y, first - depth) - values)
+            depth += 1
+            into = clamp(lanes(lam, first - depth), 0.0, HUGE_PENALTY)
+            ranges = _narrow(ranges, totals, 1 / depth, out, into)
+    return ranges[0], ranges[2], depth
+
+
+@inlined
+def _clamp_unless_tied(level: float, value: float, low: float, high: float) -> float:
+    """Keep a level that is within rounding of its clamp, so that rounding makes no jump."""
+    rounding = 2 * EPS * abs(value) + TIE * max(abs(low), abs(high))
+    below, above = value + low - rounding, value + high + rounding
+    return select(level > above, value + high, select(level < below, value + low, level))
+
+
+@inlined
+def _settle_together(
+    y: Floats, first: int, lows: Lanes, highs: Lanes, out: Floats, spare: Floats
+) -> None:
+    """Write the levels of `LANES` points, given the level after them."""
+    values = lanes(y, first)
+    levels = clamp_backwards(at(out, first + LANES), values + lows, values + highs)
+    store(levels, out, first)
+    jumps = abs(levels - lanes(out, first + 1))
+    rounding = 4 * EPS * abs(values) + 2 * TIE * (abs(lows) + abs(highs))
+    if any_positive(clamp(rounding - jumps, 0.0, jumps)):  # Some jump may be made of rounding.
+        store(lows, spare, 0)
+        store(highs, spare, LANES)
+        level = at(out, first + LANES)
+        for k in range(LANES - 1, -1, -1):
+            level = _clamp_unless_tied(level, at(y, first + k), at(spare, k), at(spare, LANES + k))
+            out[np.uint64(first + k)] = level
 
 
 @kernel
 def fuse_by_looking_back(y: Floats, lam: Penalty, ends: Ends, out: Floats) -> bool:
     """Write the fit of a stretch to `out`; or give up and return False, if blocks are long."""
-    chain, stretch, state = Chain(y, None, lam), Stretch(*ends), np.empty(5 * TILE)
-    stop, steps, level = stretch.stop, 16 * DEEPEST**2, np.inf
-    while stop > stretch.start:
+    chain, stretch, spare = Chain(y, None, lam), Stretch(*ends), np.empty(2 * LANES)
+    stop, steps = stretch.stop, 4 * DEEPEST**2
+    while stop > stretch.start and steps >= 0:
         # The last point and the first few have an end of the stretch in view, and go alone.
-        together = stop < stretch.stop and stop - TILE - DEEPEST > stretch.start
-        first, depth = stop - TILE if together else stop - 1, 0
-        for k in range(TILE if together else 1):
-            state[TOTAL + k] = 0.0
-            state[LOW_FROM + k] = state[HIGH_FROM + k] = -np.inf
-            state[LOW_TO + k] = state[HIGH_TO + k] = np.inf
-        while together and depth < DEEPEST and _deepen(chain, first, depth, state) > STRAGGLERS:
-            depth += 2
-        steps += ALONE_A_POINT * (stop - first)
-        for k in range(stop - first - 1, -1, -1):
-            low, high = at(state, LOW_FROM + k), at(state, HIGH_FROM + k)
-            if (low != at(state, LOW_TO + k)) | (high != at(state, HIGH_TO + k)):
-                low, high, steps = look_back(chain, stretch, first + k, steps)
-                if steps < 0:
-                    return False
-            value = at(y, first + k)
-            # A level within rounding of its clamp is kept, so that rounding makes no jump.
-            rounding = 2 * EPS * abs(value) + TIE * max(abs(low), abs(high))
-            below, above = value + low - rounding, value + high + rounding
-            level = select(level > above, value + high, select(level < below, value + low, level))
-            out[np.uint64(first + k)] = level
-        stop = first
-    return True
+        if stop < stretch.stop and stop - LANES - DEEPEST > stretch.start:
+            lows, highs, depth = _look_back_together(chain, stop - LANES)
+            steps -= depth
+            if depth < DEEPEST:
+                stop, steps = stop - LANES, steps + STEPS_A_POINT * LANES
+                _settle_together(y, stop, lows, highs, out, spare)
+                continue
+        stop -= 1
+        low, high, steps = look_back(chain, stretch, stop, steps + STEPS_A_POINT)
+        level = at(out, stop + 1) if stop + 1 < stretch.stop else np.inf
+        out[np.uint64(stop)] = _clamp_unless_tied(level, at(y, stop), low, high)
+    return steps >= 0

@@ -1,4 +1,4 @@
-"""All that touches Numba: building dispatchers, and the compiled forms of the accessors."""
+"""The bridge to Numba: building dispatchers, and the compiled forms of the accessors."""
 
 import hashlib
 from collections.abc import Callable
@@ -12,9 +12,12 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, overload, typeof_impl
 
+from . import numba_lanes
 from .compiling import Kernel, at, is_constant, larger, select
 
 OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+numba_lanes.define()
 
 
 @cache

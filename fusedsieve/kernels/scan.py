@@ -8,10 +8,13 @@ import numpy as np
 
 from ..base.types import EPS, Floats, Penalty, Weights
 from .chain import TIE, Blocks, Chain, Stretch, append_block, limit
-from .compiling import at, inlined, is_constant, kernel
+from .compiling import at, inlined, is_constant, kernel, select
+from .lanes import LANES, clamp, highest, lanes, last, lowest, running_sum
 
-# A scan step costs about a twelfth of what the taut string spends on a noisy point.
-STEPS_A_POINT = 12
+WALK = 8  # A block's first points are taken one by one, since a short one would waste a leap.
+# What the other routes would cost, in steps of the scan: the taut string for a noisy point, and
+# pooling for a point and for a block.
+TAUT_A_POINT, POOLED_A_POINT, POOLED_A_BLOCK = 40, 2, 2500
 
 LONG_LOOK = 32  # A look ahead this long that yields a single point suggests smooth data.
 # An anchor's jump must pass the rounding of its two levels by this factor, to be surely no tie.
@@ -38,6 +41,34 @@ def narrow(
 
 
 @inlined
+def _leap(
+    chain: Chain,
+    base: float,
+    dual_in: float,
+    levels: Interval,
+    i: int,
+    stop: int,
+    total: float,
+    weight: float,
+) -> tuple[Interval, int, float, float]:
+    """Narrow by `LANES` edges at once, from edge i, until no level is left."""
+    (y, w, lam), (low, high, low_edge, high_edge) = chain, levels
+    while i + LANES < stop and low <= high:
+        sums, sizes = running_sum(lanes(w, i) * (lanes(y, i) - base)), running_sum(lanes(w, i))
+        totals, shares, bounds = total + sums, 1.0 / (weight + sizes), lanes(lam, i)
+        floor, floor_lane = highest((totals - (dual_in + bounds)) * shares)
+        ceiling, ceiling_lane = lowest((totals - (dual_in - bounds)) * shares)
+        new_low, new_high = clamp(floor, low, np.inf), clamp(ceiling, -np.inf, high)
+        if (new_low > new_high) & (floor >= low) & (ceiling <= high):
+            break  # Both ends moved, so only single steps can tell which crossed first.
+        low_edge = select(low > floor, low_edge, i + floor_lane)
+        high_edge = select(high < ceiling, high_edge, i + ceiling_lane)
+        low, high, i = new_low, new_high, i + LANES
+        total, weight = total + last(sums), weight + last(sizes)
+    return (low, high, low_edge, high_edge), i, total, weight
+
+
+@inlined
 def next_block(
     y: Floats, w: Weights, lam: Penalty, start: int, stop: int, dual_in: float, dual_out: float
 ) -> tuple[int, float, float, int]:
@@ -51,27 +82,30 @@ def next_block(
     (0 at `stop`), and the last point looked at.
     """
     base = at(y, start)
-    low, high = -np.inf, np.inf
-    low_edge = high_edge = start
-    total = weight = 0.0
-    for i in range(start, stop - 1):
+    levels, total, weight, i = (-np.inf, np.inf, start, start), 0.0, 0.0, start
+    while i < stop - 1:
         total += at(w, i) * (at(y, i) - base)
         weight += at(w, i)
-        low, high, low_edge, high_edge = narrow(
-            (low, high, low_edge, high_edge), i, total, weight, dual_in, limit(lam, i)
-        )
+        levels = narrow(levels, i, total, weight, dual_in, limit(lam, i))
+        i += 1
+        if i == start + WALK:
+            levels, i, total, weight = _leap(
+                Chain(y, w, lam), base, dual_in, levels, i, stop, total, weight
+            )
+        low, high, low_edge, high_edge = levels
         if low > high:
-            rises = low_edge == i
+            rises = low_edge > high_edge
             edge = high_edge if rises else low_edge
-            return edge + 1, high if rises else low, 1.0 if rises else -1.0, i
-    last = stop - 1
-    total += at(w, last) * (at(y, last) - base)
-    level = (total + (dual_out - dual_in)) / (weight + at(w, last))
+            return edge + 1, high if rises else low, 1.0 if rises else -1.0, i - 1
+    low, high, low_edge, high_edge = levels
+    end = stop - 1
+    total += at(w, end) * (at(y, end) - base)
+    level = (total + (dual_out - dual_in)) / (weight + at(w, end))
     if level > high:
-        return high_edge + 1, high, 1.0, last
+        return high_edge + 1, high, 1.0, end
     if level < low:
-        return low_edge + 1, low, -1.0, last
-    return stop, level, 0.0, last
+        return low_edge + 1, low, -1.0, end
+    return stop, level, 0.0, end
 
 
 @inlined
@@ -104,15 +138,16 @@ def follow_slope(
 
 
 @inlined
-def scan_blocks(chain: Chain, stretch: Stretch, blocks: Blocks) -> tuple[int, int, float]:
-    """Emit blocks until done, or until looking ahead has cost more than the taut string would.
+def scan_blocks(
+    chain: Chain, stretch: Stretch, blocks: Blocks, count: int, may_pool: bool
+) -> tuple[int, int, float]:
+    """Add blocks until done, or until looking ahead has cost more than another route would.
 
-    Each finished point earns a fixed number of steps, so the cost is linear. Returns the number
-    of blocks, the first point not covered and the dual entering it.
+    Each finished point earns at most a fixed number of steps, so the cost is linear. Returns the
+    number of blocks, the first point not covered and the dual entering it.
     """
     (y, w, lam), (start, stop, dual_in, dual_out) = chain, stretch
-    count = start - start  # With a plain 0, Numba would compile each callee twice.
-    allowance = 64 + (stop - start) // 4
+    allowance = 64 + (stop - start) // (2 if may_pool else 1)
     credit = allowance
     while start < stop and credit > 0:
         end, offset, direction, reach = next_block(y, w, lam, start, stop, dual_in, dual_out)
@@ -136,7 +171,8 @@ def scan_blocks(chain: Chain, stretch: Stretch, blocks: Blocks) -> tuple[int, in
                     at(y, point),
                 )
             end = foot
-        credit = min(allowance, credit + STEPS_A_POINT * (end - start))
+        taut, pooled = TAUT_A_POINT * (end - start), POOLED_A_POINT * (end - start) + POOLED_A_BLOCK
+        credit = min(allowance, credit + (min(taut, pooled) if may_pool else taut))
         start = end
         if start < stop:
             dual_in = direction * limit(lam, end - 1)

@@ -4,6 +4,7 @@ Each stretch takes the route that suits its blocks: looking back where they are 
 pooling where they are hundreds, and otherwise the scan, which the taut string keeps linear.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -14,18 +15,17 @@ from ..base.threads import in_threads
 from ..base.types import Floats, Ints, Penalty, Weights
 from ..kernels.blocks import expand
 from ..kernels.chain import WIDE, Ends
+from ..kernels.compiling import at
 from ..kernels.fusion import SOFT, finish_stretch, list_runs, scan_stretch, threshold_blocks
-from ..kernels.lookback import fuse_by_looking_back
+from ..kernels.lookback import fuse_by_looking_back, mean_lookback
 from ..kernels.scan import find_anchor
-from ..kernels.survey import blocks_a_window, mean_lookback
 from ..kernels.working_set import GROUP, pooled_blocks
 from .wide_chain import wide_blocks
 
 STRETCH = 1 << 16  # Points a stretch, so that its work arrays stay in the cache.
 SURVEYED = 1 << 13  # A shorter stretch is simply scanned.
-SHALLOW = 5  # Looking back beats the scan up to this mean depth; 2 less if λ varies.
+SHALLOW = 13  # Looking back beats the scan up to this mean depth.
 POINTS_A_NODE = 16  # With more nodes than this allows, pooling no longer pays.
-FEW = 2  # Pooling beats the scan up to so many blocks in a trial window.
 
 
 def _stretches(y: Floats, w: Weights, lam: Penalty) -> list[Ends]:
@@ -33,7 +33,7 @@ def _stretches(y: Floats, w: Weights, lam: Penalty) -> list[Ends]:
     anchors = [(0, 0.0)]
     position = spacing = STRETCH
     while position + spacing // 2 < y.size:
-        anchor = find_anchor(y, w, lam, position, spacing // 16)
+        anchor = find_anchor(y, w, lam, position, spacing // 4)
         if anchor[0]:
             anchors.append(anchor)
             spacing = max(spacing // 2, STRETCH)
@@ -58,7 +58,7 @@ def _short_blocks(y: Floats, w: Weights, lam: Penalty, ends: Ends, out: Floats) 
     return (
         w is None
         and ends[1] - ends[0] >= SURVEYED
-        and mean_lookback(y, lam, ends) <= (SHALLOW if isinstance(lam, float) else SHALLOW - 2)
+        and mean_lookback(y, lam, ends) <= SHALLOW
         and fuse_by_looking_back(y, lam, ends, out)
     )
 
@@ -70,15 +70,23 @@ def _longer_blocks(
 
     The routes are chained here, not in a kernel, so that each is compiled only when first needed.
     """
-    size = ends[1] - ends[0]
-    if w is None and size >= SURVEYED and blocks_a_window(y, lam, ends, 2 * FEW) <= FEW:
-        stops, levels = _room_for(size // POINTS_A_NODE + 2 * GROUP)
-        if count := pooled_blocks(y, lam, ends, scratch, stops, levels):
-            return stops[:count], levels[:count]
-    stops, levels = _room_for(size)
-    count, first, dual = scan_stretch(y, w, lam, ends, stops, levels)
-    if first < ends[1]:
-        count = finish_stretch(y, w, lam, (first, ends[1], dual, ends[3]), stops, levels, count)
+    start, stop, dual_in, dual_out = ends
+    stops, levels = _room_for(stop - start)
+    may_pool = w is None and stop - start >= SURVEYED
+    count, first, dual = scan_stretch(y, w, lam, ends, stops, levels, 0, may_pool)
+    if first < stop and may_pool:
+        # The last block is found again, since it may yet prove level with the next.
+        count, first, dual = max(count - 1, 0), start, dual_in
+        if count:
+            first = int(stops[count - 1])
+            dual = math.copysign(at(lam, first - 1), levels[count] - levels[count - 1])
+        rest = (first, stop, dual, dual_out)
+        room = slice(count, count + (stop - first) // POINTS_A_NODE + 2 * GROUP)
+        if more := pooled_blocks(y, lam, rest, scratch, stops[room], levels[room]):
+            return stops[: count + more], levels[: count + more]
+        count, first, dual = scan_stretch(y, w, lam, rest, stops, levels, count, False)
+    if first < stop:
+        count = finish_stretch(y, w, lam, (first, stop, dual, dual_out), stops, levels, count)
     return stops[:count], levels[:count]
 
 

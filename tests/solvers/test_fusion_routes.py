@@ -97,6 +97,24 @@ def test_every_route_joins_stretches_and_thresholds(lam2, monkeypatch):
         assert_allclose(fs.fused_lasso(y, 0.3, lam2).mu, shrunk, rtol=0, atol=1e-11)
 
 
+@pytest.mark.parametrize("pooling_fails", [False, True])
+def test_the_scan_hands_over_in_the_middle_of_a_stretch(pooling_fails, monkeypatch):
+    starts = []
+
+    def pooled(y, lam, ends, *room):
+        starts.append(ends[0])
+        return pooled_blocks(y, lam, ends, *room) * (not pooling_fails)
+
+    monkeypatch.setattr(fusion, "pooled_blocks", pooled)
+    for seed in range(40):
+        rng, t = np.random.default_rng(seed), np.linspace(0, 1, 40_000)
+        y = (np.sin(rng.uniform(2, 9) * t) + 0.1 * rng.standard_normal(t.size)).round(seed % 3)
+        y[: seed * 100] += 30 * rng.standard_normal(seed * 100).round()
+        lam = rng.uniform(30, 300) * (rng.uniform(0.9, 1.1, t.size - 1) if seed % 2 else 1.0)
+        assert_same_fit(fusion.fuse(y, None, lam), taut_string(y, None, lam), seed)
+    assert np.count_nonzero(starts) > 20
+
+
 def test_anchors_are_jumps_of_the_solution():
     found = 0
     for seed in range(200):
