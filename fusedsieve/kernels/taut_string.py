@@ -16,6 +16,8 @@ from .compiling import Records, at, inlined, kernel, record
 # `total` is the sum of w·(y − y[last]) and `offset` the segment's level less y[last]. Measuring
 # from a point of the segment itself keeps every digit, wherever the data lie.
 SEGMENT = record(("last", "i8"), ("weight", "f8"), ("total", "f8"), ("offset", "f8"))
+# Taking a spike out of a sum leaves only its rounding. Past this factor, the rest is summed afresh.
+CANCELLED = 1e4
 
 
 class Hull(NamedTuple):
@@ -35,13 +37,20 @@ class Bend(NamedTuple):
 
 
 @inlined
+def _sums(chain: Chain, start: int, stop: int, base: float) -> tuple[float, float]:
+    """Return Σ w·(y − base) and Σ w."""
+    total = weight = 0.0
+    for i in range(start, stop):
+        total += at(chain.w, i) * (at(chain.y, i) - base)
+        weight += at(chain.w, i)
+    return total, weight
+
+
+@inlined
 def _settle(chain: Chain, blocks: Blocks, bend: Bend, stop: int, dual_out: float) -> Bend:
     """Emit a block, taking its level from the data so that no rounding is carried along."""
     (y, w, _), (start, dual_in, count) = chain, bend
-    base, total, weight = at(y, start), 0.0, at(w, start)
-    for i in range(start + 1, stop):
-        total += at(w, i) * (at(y, i) - base)
-        weight += at(w, i)
+    total, weight = _sums(chain, start, stop, at(y, start))
     offset = (total + (dual_out - dual_in)) / weight
     count = append_block(y, blocks, count, start, stop, offset, dual_in / at(w, start))
     return Bend(stop, dual_out, count)
@@ -80,8 +89,10 @@ def _advance(
             if not side * rise < side * (shift + first.offset) * weight or first.last == point:
                 break
             bend = _settle(chain, blocks, bend, first.last + 1, -side * limit(lam, first.last))
-            weight -= first.weight
-            total -= first.total + first.weight * shift
+            removed = first.total + first.weight * shift
+            total, weight = total - removed, weight - first.weight
+            if abs(removed) > CANCELLED * (abs(total) + abs(bend.dual) + abs(dual_out)):
+                total, weight = _sums(chain, bend.start, point + 1, value)
             other_head += 1
         dual_in = bend.dual
     new = own_segments[np.uint64(tail)]

@@ -115,6 +115,14 @@ def test_the_scan_hands_over_in_the_middle_of_a_stretch(pooling_fails, monkeypat
     assert np.count_nonzero(starts) > 20
 
 
+@pytest.mark.parametrize("spike", [1e9, -9.97e36])
+def test_the_taut_string_forgets_a_spike_once_it_is_passed(spike):
+    for seed in range(60):
+        y, w, lam = draw(seed)
+        y[y.size // 3] = spike
+        assert fs.certify("2.16", y, taut_string(y, w, lam), lam2=lam, weights=w).proved, seed
+
+
 def test_anchors_are_jumps_of_the_solution():
     found = 0
     for seed in range(200):
