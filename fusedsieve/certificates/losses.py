@@ -147,6 +147,7 @@ def loss_evidence(
     """Bound how far 2·(Σ w·loss + lam1·‖μ‖₁ + lam2·TV) at `mu` is above its least value."""
     w, (lowest, highest), lam1 = ones_if_none(weights, mu), loss.span(), min(lam1, HUGE**0.5)
     lowest, highest = (min(lowest, 0.0), max(highest, 0.0)) if lam1 else (lowest, highest)
+    steps = np.diff(mu) * np.abs(jump_signs(mu, 0.0, 0.0))  # Less those that are rounding.
 
     def slopes(reading: float) -> tuple[Floats, Floats]:
         (low, high), (least, most) = loss.slopes(mu, reading), sign_range(mu, reading)
@@ -156,15 +157,10 @@ def loss_evidence(
         low, high = slopes(reading)
         stiffness = w * (loss.curvature(mu) + EPS)
         duals = find_duals(w * low, w * high, stiffness, jump_signs(mu, lam2, reading), lam2)
-        into, out_of = np.r_[0.0, duals], np.r_[duals, 0.0]
-        g, (low, high) = (out_of - into) / w, slopes(0.0)
+        g, (low, high) = np.diff(duals, prepend=0.0, append=0.0) / w, slopes(0.0)
         # A point whose slope is g, to rounding, is at its own best and adds nothing.
-        off = (
-            beyond_rounding(
-                g - np.clip(g, low, high), 8 * (np.abs(into) + np.abs(out_of)) / w + np.abs(g)
-            )
-            > 0
-        )
+        summed = (16 + np.sqrt(mu.size)) * np.abs(duals).max(initial=0.0)
+        off = beyond_rounding(g - np.clip(g, low, high), summed / w + np.abs(g)) > 0
         gains = np.zeros(mu.size)
         ends = [np.full(mu.size, value) for value in (lowest, highest, 0.0)]
         for nu in (
@@ -173,8 +169,6 @@ def loss_evidence(
             nu = np.nan_to_num(nu).clip(lowest, highest)
             gain = g * (nu - mu) - loss.rise(mu, nu) - lam1 * (np.abs(nu) - np.abs(mu))
             gains = np.maximum(gains, gain)
-        return Evidence(
-            2 * float(w[off] @ gains[off]) + edge_slackness(np.diff(mu), duals, lam2), duals
-        )
+        return Evidence(2 * float(w[off] @ gains[off]) + edge_slackness(steps, duals, lam2), duals)
 
     return least_gap(gap_at, scale, typical_weight(weights) * mu.size * min(scale, scale**2))

@@ -1,77 +1,66 @@
-"""A double-ended heap of breakpoints: the interval heap of van Leeuwen and Wood (1993).
+"""Breakpoints that can be taken from either end, in order of place.
 
-Rows 2k and 2k + 1 are the low and high ends of node k, and every node's interval lies inside its
-parent's. So row 0 has the least place and row 1 the greatest. Each operation costs O(log size).
+Most arrive beyond all the others, and join a sorted ring at no cost. The rest go into a heap.
 """
 
-import numpy as np
+from typing import NamedTuple
 
 from ..base.types import Floats
 from .compiling import inlined, select
-
-# Where it lies, the derivative's jump and change of slope there, and the change in the number of
-# sloping terms, which says when the slope is exactly 0.
-Breakpoint = tuple[float, float, float, float]
-LOW, HIGH = 0, 1
+from .interval_heap import HIGH, LOW, Breakpoint, place_at, pop, push, read, write
 
 
-@inlined
-def read(heap: Floats, row: int) -> Breakpoint:
-    """Return one breakpoint."""
-    i = np.uint64(row)
-    return heap[i, 0], heap[i, 1], heap[i, 2], heap[i, 3]
+class Store(NamedTuple):
+    """Rows of breakpoints. The ring's length is a power of 2."""
+
+    ring: Floats
+    heap: Floats
 
 
-@inlined
-def write(heap: Floats, row: int, point: Breakpoint) -> None:
-    """Overwrite one breakpoint."""
-    i = np.uint64(row)
-    heap[i, 0], heap[i, 1], heap[i, 2], heap[i, 3] = point
+class Filled(NamedTuple):
+    """The rows in use: ``head:tail`` of the ring, wrapping round, and ``:size`` of the heap."""
+
+    head: int
+    tail: int
+    size: int
 
 
 @inlined
-def _place(heap: Floats, row: int) -> float:
-    return float(heap[np.uint64(row), 0])
+def is_empty(filled: Filled) -> bool:
+    """Tell whether no breakpoint is left."""
+    return (filled.head == filled.tail) & (filled.size == 0)
 
 
 @inlined
-def push(heap: Floats, size: int, point: Breakpoint) -> int:
-    """Add a breakpoint, and return the new size."""
-    row, end = size, HIGH
-    if size & 1:
-        if point[0] < _place(heap, size - 1):
-            write(heap, size, read(heap, size - 1))
-            row, end = size - 1, LOW
-    elif size and point[0] < _place(heap, ((size >> 1) - 1) & ~1):
-        end = LOW
-    sign = 1.0 - 2.0 * end
-    while row > 1:
-        parent = (((row >> 1) - 1) & ~1) + end
-        if not sign * point[0] < sign * _place(heap, parent):
-            break
-        write(heap, row, read(heap, parent))
-        row = parent
-    write(heap, row, point)
-    return size + 1
+def _end_row(ring: Floats, filled: Filled, end: int) -> int:
+    return select(end == LOW, filled.head, filled.tail - 1) & (len(ring) - 1)
 
 
 @inlined
-def pop(heap: Floats, size: int, end: int) -> int:
-    """Remove the breakpoint at one end, and return the new size."""
-    size -= 1
-    point, row, sign = read(heap, size), end, 1.0 - 2.0 * end
-    while row < size:
-        if row ^ 1 < size and sign * point[0] > sign * _place(heap, row ^ 1):
-            partner = read(heap, row ^ 1)
-            write(heap, row ^ 1, point)
-            point = partner
-        first = 2 * (row & ~1) + 2
-        child, other = min(first + end, size - 1), min(first + 2 + end, size - 1)
-        if first + 2 < size:
-            child = select(sign * _place(heap, other) < sign * _place(heap, child), other, child)
-        if first >= size or not sign * _place(heap, child) < sign * point[0]:
-            write(heap, row, point)
-            break
-        write(heap, row, read(heap, child))
-        row = child
-    return size
+def extend(store: Store, filled: Filled, end: int, point: Breakpoint) -> Filled:
+    """Add a breakpoint that lies beyond the ring's at one end."""
+    filled = Filled(filled.head - (end == LOW), filled.tail + (end == HIGH), filled.size)
+    write(store.ring, _end_row(store.ring, filled, end), point)
+    return filled
+
+
+@inlined
+def add(store: Store, filled: Filled, point: Breakpoint) -> Filled:
+    """Add a breakpoint anywhere."""
+    ring, (head, tail, size) = store.ring, filled
+    is_lowest = point[0] <= place_at(ring, _end_row(ring, filled, LOW))
+    if (head == tail) | is_lowest | (point[0] >= place_at(ring, _end_row(ring, filled, HIGH))):
+        return extend(store, filled, select(is_lowest, LOW, HIGH), point)
+    return Filled(head, tail, push(store.heap, size, point))
+
+
+@inlined
+def take(store: Store, filled: Filled, end: int) -> tuple[Filled, Breakpoint]:
+    """Remove the breakpoint at one end, and return it."""
+    (ring, heap), (head, tail, size), sign = store, filled, 1.0 - 2.0 * end
+    point = read(ring, _end_row(ring, filled, end))
+    if size:
+        rival = read(heap, min(end, size - 1))
+        if (head == tail) | (sign * rival[0] < sign * point[0]):
+            return Filled(head, tail, pop(heap, size, end)), rival
+    return Filled(head + (end == LOW), tail - (end == HIGH), size), point

@@ -5,7 +5,7 @@ With Fᵢ(ν) the least cost of the points up to i when μᵢ = ν,
     Fᵢ′(ν) = clip(Fᵢ₋₁′(ν), −λ₂, λ₂) + wᵢ·(loss′(ν − yᵢ) + λ₁·sign ν),
 
 and μᵢ is μᵢ₊₁ clamped to the two places where Fᵢ′ crosses ∓λ₂ (Johnson, 2013; Kolmogorov, Pock and
-Rolinek, 2016). F′ is held as its values at ∓∞ and a heap of breakpoints: O(n log n) in all.
+Rolinek, 2016). F′ is held as its values at ∓∞ and its breakpoints: O(n log n) in all.
 """
 
 from typing import NamedTuple
@@ -13,10 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.types import EPS, Floats, Weights
-from .breakpoints import HIGH, LOW, pop, push, read, write
+from .breakpoints import Filled, Store, add, extend, is_empty, take
 from .compiling import at, inlined, select
+from .interval_heap import HIGH, LOW
 
 POINTS_A_CALL = 1 << 21  # Then return to Python, which can see Ctrl-C.
+MOST_ADDED = 5  # Breakpoints for a point: two for its loss, one for ℓ1 and two crossings.
 CROSSING = 256 * EPS  # A crossing on a ramp is a sum of rounded steps, each at most its width.
 
 
@@ -29,33 +31,37 @@ class Ramp(NamedTuple):
 
 
 class Message(NamedTuple):
-    """The next point, the number of breakpoints, and −F′(−∞) and F′(+∞)."""
+    """The next point, the breakpoints of F′, and −F′(−∞) and F′(+∞)."""
 
-    point: int = 0
-    size: int = 0
-    left: float = 0.0
-    right: float = 0.0
+    point: int
+    filled: Filled
+    left: float
+    right: float
 
 
 @inlined
-def _clip(heap: Floats, size: int, end: int, excess: float) -> tuple[int, float]:
-    """Flatten one end of F′, which passes its limit by `excess`. Return the size and crossing."""
+def _clip(store: Store, filled: Filled, end: int, excess: float) -> tuple[Filled, float]:
+    """Flatten one end of F′, which passes its limit by `excess`, and return the crossing too."""
     sign, place, slope, ramps = 1.0 - 2.0 * end, 0.0, 0.0, 0.0
     while True:
-        row = min(end, size - 1)
-        reached, jump, bend, change = read(heap, row)
-        if ramps:
-            rise = slope * sign * (reached - place)
-            if rise >= excess:
-                crossing = sign * min(sign * place + excess / slope, sign * reached)
-                return push(heap, size, (crossing, 0.0, sign * slope, sign * ramps)), crossing
-            excess -= rise
-        place, ramps = reached, ramps + sign * change
-        slope = select(ramps != 0, slope + sign * bend, 0.0)
-        if jump >= excess or size == 1:
-            write(heap, row, (place, max(jump - excess, 0.0), sign * slope, sign * ramps))
-            return size, place
-        size, excess = pop(heap, size, end), excess - jump
+        filled, point = take(store, filled, end)
+        reached, jump, bend, change = point
+        # Tied breakpoints come in any order, so the count is true only once a place is passed.
+        slope = select((ramps == 0) & (reached != place), 0.0, slope)
+        rise = slope * sign * (reached - place)
+        if rise >= excess:
+            crossing = sign * min(sign * place + excess / slope, sign * reached)
+            # What rounding the crossing loses is kept as a jump, so that it cannot build up.
+            place, jump = crossing, slope * sign * (crossing - place) - excess
+            filled = extend(store, filled, end, point)
+            break
+        place, ramps, excess = reached, ramps + sign * change, excess - rise
+        slope += sign * bend
+        if (jump >= excess) | is_empty(filled):
+            jump = max(jump - excess, 0.0)
+            break
+        excess -= jump
+    return extend(store, filled, end, (place, jump, sign * slope, sign * ramps)), place
 
 
 @inlined
@@ -65,33 +71,33 @@ def pass_forward(
     loss: Ramp,
     lam1: float,
     lam2: float,
-    heap: Floats,
+    store: Store,
     message: Message,
     lows: Floats,
     highs: Floats,
-) -> tuple[int, int, float, float]:
-    """Fill in each point's two crossings. Stops early if the heap needs room."""
-    i, size, left, right = message
+) -> Message:
+    """Fill in each point's two crossings. Stops early if the store needs room."""
+    i, filled, left, right = message
     stop = min(y.size, i + POINTS_A_CALL)
-    while i < stop and size + 5 < len(heap):
+    while i < stop and filled.tail - filled.head + filled.size + MOST_ADDED < len(store.ring):
         weight, start, end = at(w, i), at(y, i) - loss.width, at(y, i) + loss.width
         rise = weight * (loss.below + loss.above)
         if start == end:
-            size = push(heap, size, (start, rise, 0.0, 0.0))
+            filled = add(store, filled, (start, rise, 0.0, 0.0))
         else:
-            size = push(heap, size, (start, 0.0, rise / (end - start), 1.0))
-            size = push(heap, size, (end, 0.0, -rise / (end - start), -1.0))
+            filled = add(store, filled, (start, 0.0, rise / (end - start), 1.0))
+            filled = add(store, filled, (end, 0.0, -rise / (end - start), -1.0))
         if lam1 > 0:
-            size = push(heap, size, (0.0, 2 * weight * lam1, 0.0, 0.0))
+            filled = add(store, filled, (0.0, 2 * weight * lam1, 0.0, 0.0))
         left, right = left + weight * (loss.below + lam1), right + weight * (loss.above + lam1)
         limit = lam2 if i < y.size - 1 else 0.0  # Where the last F′ crosses 0 is the last μ.
         lows[i], highs[i] = -np.inf, np.inf
         if left > limit:
-            (size, lows[i]), left = _clip(heap, size, LOW, left - limit), limit
+            (filled, lows[i]), left = _clip(store, filled, LOW, left - limit), limit
         if right > limit:
-            (size, highs[i]), right = _clip(heap, size, HIGH, right - limit), limit
+            (filled, highs[i]), right = _clip(store, filled, HIGH, right - limit), limit
         i += 1
-    return i, size, left, right
+    return Message(i, filled, left, right)
 
 
 @inlined

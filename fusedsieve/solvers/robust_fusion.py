@@ -5,6 +5,7 @@ import numpy as np
 from ..base.memory import allocate
 from ..base.sums import harmless_centre
 from ..base.types import Floats, Weights
+from ..kernels.breakpoints import Filled, Store
 from ..kernels.robust_fusion import CROSSING, Message, Ramp, pass_back, pass_forward
 from .fusion import fuse
 
@@ -12,11 +13,13 @@ from .fusion import fuse
 def _solve(y: Floats, w: Weights, loss: Ramp, lam1: float, lam2: float) -> Floats:
     if lam1 >= max(loss.below, loss.above):  # No point can pull that hard.
         return np.zeros(y.size)
-    heap, message, lows, highs = np.empty((1024, 4)), Message(), allocate(y.size), allocate(y.size)
+    store, lows, highs = Store(*np.zeros((2, 1024, 4))), allocate(y.size), allocate(y.size)
+    message = Message(0, Filled(0, 0, 0), 0.0, 0.0)
     while message.point < y.size:
-        if 2 * message.size > len(heap):
-            heap = np.resize(heap, (4 * len(heap), 4))
-        message = Message(*pass_forward(y, w, loss, lam1, lam2, heap, message, lows, highs))
+        head, tail, size = message.filled
+        if 2 * (tail - head + size) > len(store.ring):  # Repeating a ring keeps its order.
+            store = Store(*(np.tile(rows, (4, 1)) for rows in store))
+        message = pass_forward(y, w, loss, lam1, lam2, store, message, lows, highs)
     pass_back(lows, highs, loss.width)
     return lows
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils.estimator_checks import check_estimator
+from support import varied
 
 import fusedsieve as fs
 from fusedsieve.estimators import FusedLassoRegressor
@@ -93,3 +94,45 @@ def test_rows_in_a_list_keep_their_masks_and_durations_are_refused():
     assert_array_equal(fs.fusion(rows, 1, axis=1, nan_policy="omit").mu, [[1] * 3, [2] * 3])
     with pytest.raises((ValueError, TypeError), match=r"timedelta|duration"):
         fs.fusion([np.timedelta64(1, "s"), None, np.timedelta64(1, "h")], 1, nan_policy="omit")
+
+
+@pytest.mark.parametrize("kind", ["noise", "rising", "falling", "ties"])
+@pytest.mark.parametrize("lam2", [2, 3000])
+def test_breakpoints_keep_their_order_as_their_store_grows(kind, lam2):
+    noise, ramp = np.random.default_rng(0).standard_normal(20_000), np.linspace(0, 5, 20_000)
+    y = {"noise": noise, "rising": ramp, "falling": noise / 999 - ramp, "ties": noise.round()}[kind]
+    for lam1 in (0, 0.1):
+        assert fs.quantile_fused_lasso(y, lam2=lam2, lam1=lam1, quantile=0.3).certificate.proved
+        assert fs.huber_fused_lasso(y, lam2=lam2, lam1=lam1, delta=0.5).certificate.proved
+
+
+def test_huber_s_tied_breakpoints_may_come_in_any_order():
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        y, w = rng.integers(-2, 3, 400), 10 ** rng.uniform(-2, 2, 400)
+        fit = fs.huber_fused_lasso(y, lam2=rng.choice([0.05, 1]), lam1=0.05, delta=1, weights=w)
+        assert fit.certificate.proved, seed
+
+
+@pytest.mark.parametrize("offset, spike", [(0, 9.97e36), (1e9, 0)])
+@pytest.mark.parametrize(
+    "name, params",
+    [
+        ("quantile_fused_lasso", {"lam2": 3000, "quantile": 0.1}),
+        ("quantile_fused_lasso", {"lam2": 0.1}),
+        ("huber_fused_lasso", {"lam2": 0.05, "delta": 0.01}),
+    ],
+)
+def test_rounding_does_not_build_up_beside_a_spike(name, params, offset, spike):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        y = varied(rng, 9000) + offset
+        y[rng.integers(y.size, size=3)] = spike
+        fit = fs.solve(name, y, **params)
+        assert fit.certificate.proved, seed
+        assert not fs.certify(name, y, fit.mu + 0.3, **params).ok, seed
+
+
+def test_steps_at_the_data_s_own_resolution_are_not_charged():
+    y = 1e9 + np.sin(np.linspace(0, 3, 30_000))
+    assert fs.quantile_fused_lasso(y, lam2=0.1, quantile=0.1).certificate.proved
