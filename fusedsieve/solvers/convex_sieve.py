@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base.sums import local_scale
 from ..base.types import EPS, Floats, Ints, Weights
 from ..kernels.blocks import block_means, block_sizes, expand
 from ..kernels.chain import HUGE_PENALTY
 from ..kernels.fusion import shrink_blocks
 from ..kernels.projection import l1_threshold, variation_and_slope
 from .fusion import fusion_blocks, is_wide, largest_penalty
+
+LOST = 1e3 * EPS  # A level this small beside the largest value is a difference of rounded numbers.
 
 
 class _Trial(NamedTuple):
@@ -87,12 +90,24 @@ def _meet_tv_bound(sieve: _Sieve, tv_bound: float) -> _Trial:
             trial = sieve.solve_at(fallback, tv_bound)
 
 
+def _require_resolution(y: Floats, l1_bound: float, tv_bound: float, sup_bound: float) -> None:
+    """Refuse bounds that would pull a fill value down to where only its rounding is left."""
+    lost = LOST * max(y.max(), -y.min())
+    is_pulled = l1_bound < lost or (sup_bound < lost and 0 < tv_bound < lost)
+    if is_pulled and LOST * np.ptp(y) > local_scale(y):
+        raise ValueError(
+            f"y holds {y[np.abs(y).argmax()]:g}, whose rounding is larger than these bounds; if it "
+            "is a fill value, replace it with NaN and pass nan_policy='omit'"
+        )
+
+
 def solve_convex_sieve(
     y: Floats, w: Weights, l1_bound: float, tv_bound: float, sup_bound: float
 ) -> tuple[Floats, float, float]:
     """Return the minimiser of (1.3) and its multipliers λ₁ and λ₂."""
     if l1_bound == 0 or sup_bound == 0:
         return np.zeros(y.size), float(np.abs(y).max()) if sup_bound else 0.0, 0.0
+    _require_resolution(y, l1_bound, tv_bound, sup_bound)
     sieve = _Sieve(y, w, l1_bound, sup_bound)
     if tv_bound == np.inf or y.size == 1:
         trial = sieve.solve_at(0.0, np.inf)

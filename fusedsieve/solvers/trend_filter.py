@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base.differences import Differences
 from ..base.progress import progress_bar
-from ..base.sums import ones_if_none
+from ..base.sums import local_scale, ones_if_none
 from ..base.types import EPS, Bools, Floats, Ints, Weights
 from ..kernels.banded import factor, substitute_back, substitute_forward
 
@@ -21,6 +21,7 @@ PATIENCE = 30  # Iterations without halving the gap, after which rounding has wo
 MOST_SWAPS = 8  # Rounds of correcting the knots before the interior point is kept instead.
 FREE = 1e40  # So much give lets a knot bend freely, and holds its dual.
 OVER_LIMIT = 1e-10  # A dual past λ by a smaller share is rounding.
+SPIKY = 1e3  # A residual this many times the median deviation makes up most of the objective.
 SIDES = np.array([[1.0], [-1.0]])
 
 
@@ -93,8 +94,8 @@ def _longest_step(shrink_z: Floats, shrink_slack: Floats) -> float:
     return 1 / max(1e-9, float(shrink_z.max()), float(shrink_slack.max()))
 
 
-def _interior_point(system: _System) -> tuple[Trend, Floats]:
-    """Return the last iterate, and its Dμ.
+def _interior_point(system: _System, most: float) -> tuple[Trend, Floats]:
+    """Return the last iterate, and its Dμ. If it can, it goes on to a share of `most` too.
 
     Dμ is carried in z and never recomputed from μ, whose rounding it would amplify.
     """
@@ -110,10 +111,15 @@ def _interior_point(system: _System) -> tuple[Trend, Floats]:
             # Rounding u puts this much in r, however good μ is.
             floor = system.inverse_w.sum() * (EPS * stencil * (1 + np.abs(u).max())) ** 2
             slackness = 2 * np.sum(lam * np.abs(bends) - u * bends)
-            converged = max(gap - floor, slackness) <= TARGET_GAP * objective + y.size * EPS**2
+            left = max(gap - floor, slackness) - y.size * EPS**2
+            converged = left <= TARGET_GAP * objective
             if gap < milestone / 2:
                 milestone, deadline = gap, iteration + PATIENCE
-            if converged or iteration == deadline or not np.isfinite(gap):
+            if (
+                (converged and left <= TARGET_GAP * most)
+                or iteration == deadline
+                or not np.isfinite(gap)
+            ):
                 break
             inverse = SIDES / slack
             system.factor(z[0] * inverse[0] - z[1] * inverse[1])
@@ -147,7 +153,7 @@ def _run_peaks(flags: Bools, values: Floats) -> Ints:
     return np.asarray(places[order][np.diff(run[order], prepend=0) > 0])
 
 
-def _finish(system: _System, near: Trend, bends: Floats) -> Trend:
+def _finish(system: _System, near: Trend, bends: Floats, most: float) -> Trend:
     """Hold the knots' duals at ±λ and all other bends at 0, solve, and swap any that disagree."""
     lam, mu, u, signs = system.lam, near.mu, near.duals, np.zeros(bends.size)
     signs[near.knots] = np.sign(bends[near.knots])
@@ -162,7 +168,7 @@ def _finish(system: _System, near: Trend, bends: Floats) -> Trend:
         over, against = np.abs(u) > lam * (1 + OVER_LIMIT), bends * signs < 0
         if not (over.any() or against.any()):
             gap, objective, _ = system.gap(mu, u.clip(-lam, lam), bends)
-            if not gap <= max(near.gap, TARGET_GAP * objective):
+            if not gap <= max(near.gap, TARGET_GAP * min(objective, most)):
                 break
             return Trend(
                 mu,
@@ -200,7 +206,11 @@ def solve_trend(
     dual_unit = scale * unit * spacing**order
     operator = Differences(order + 1, None if x is None else (x - x[0]) / spacing)
     system = _System(residuals / scale, w / unit, lam / dual_unit, operator)
-    found = _finish(system, *_interior_point(system))
+    # A spike must not loosen the target everywhere else.
+    seen = y[w > 0]
+    is_spiky = scale > SPIKY * np.median(np.abs(seen - np.median(seen)))
+    most = y.size * (local_scale(seen) / scale) ** 2 if is_spiky else np.inf
+    found = _finish(system, *_interior_point(system, most), most)
     return found._replace(
         mu=polynomial + scale * found.mu,
         duals=found.duals * dual_unit,

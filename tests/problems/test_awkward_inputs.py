@@ -188,3 +188,12 @@ def test_blocks_are_read_off_a_numerical_answer_with_a_relative_tolerance(scale)
     assert np.unique(fit.mu).size > len(fit.blocks)  # The solver's own answer is left untidied.
     assert_array_equal(fit.jumps, exact.jumps)
     assert_array_equal(fit.blocks.value == 0, exact.blocks.value == 0)
+
+
+def test_the_convex_sieve_refuses_bounds_below_a_fill_value_s_rounding():
+    y = np.r_[np.arange(9.0), 9.97e36]
+    for bounds in ({"l1_bound": 5}, {"tv_bound": 1, "sup_bound": 5}):
+        with pytest.raises(ValueError, match="fill value"):
+            fs.convex_sieve(y, **bounds)
+    assert fs.convex_sieve(y, sup_bound=5).mu.tolist() == [0, 1, 2, 3, 4, 5, 5, 5, 5, 5]
+    assert fs.convex_sieve(y[:9], l1_bound=1e-20).certificate.ok

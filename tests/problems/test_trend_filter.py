@@ -51,3 +51,11 @@ def test_a_stall_is_an_error_unless_accepted(monkeypatch):
     with pytest.raises(fs.SolverError, match="stalled"):
         fs.trend_filter(blocky(), 2)
     assert fs.trend_filter(blocky(), 2, allow_inexact=True).status == "stalled"
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_spike_does_not_loosen_the_target_elsewhere(order):
+    for seed in range(10):
+        y = blocky(seed, 300)
+        y[[70, 200]] = 1e7
+        assert fs.trend_filter(y, 20, order).certificate.proved, seed
