@@ -1,7 +1,7 @@
 """The fusion family, cut at known jumps into stretches that are solved side by side.
 
-Each stretch takes the route that suits its blocks: looking back where they are a few points long,
-pooling where they are hundreds, and otherwise the scan, which the taut string keeps linear.
+A stretch looks back where its blocks are a few points long, and is otherwise scanned. A scan that
+must look too far ahead hands over to pooling, or else to the taut string, which keeps it linear.
 """
 
 import math
