@@ -16,7 +16,7 @@ WALK = 8  # A block's first points are taken one by one, since a short one would
 # pooling for a point and for a block.
 TAUT_A_POINT, POOLED_A_POINT, POOLED_A_BLOCK = 40, 2, 2500
 
-LONG_LOOK = 32  # A look ahead this long that yields a single point suggests smooth data.
+LONG_LOOK = 6  # A look ahead this long that yields a single point suggests smooth data.
 # An anchor's jump must pass the rounding of its two levels by this factor, to be surely no tie.
 ANCHOR_MARGIN = 1e6
 
