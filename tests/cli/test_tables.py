@@ -102,7 +102,7 @@ def test_missing_marks(run, mark, gap, place):
         (npz(a=[1, 2], b=[3, 4, 5]), "--sheet"),
         (WIDE, "--by-row"),
     ],
-    ids=lambda value: repr(value)[:24],
+    ids=lambda value: "file" if isinstance(value, bytes) else repr(value)[:24],  # Gzip has a date.
 )
 def test_refusals_name_their_cause(run, content, cause):
     result = run("fit in --max-size 50kB", content)
