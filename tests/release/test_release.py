@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from release.comparing import assert_same
 from release.user_program import GAPPY, IMAGE, PARTS, WEIGHTS, Y, answers
 
 import fusedsieve as fs
@@ -17,21 +18,6 @@ HERE = Path(__file__).parent
 
 def stored(name):
     return pickle.loads((HERE / "pickles" / f"{name}.pickle").read_bytes())
-
-
-def assert_same(found, pinned, where):
-    """New keys may join a mapping; all else must match."""
-    if isinstance(pinned, dict):
-        for key, value in pinned.items():
-            assert_same(found[key], value, f"{where}/{key}")
-    elif isinstance(pinned, list):
-        assert len(found) == len(pinned), where
-        for position, value in enumerate(pinned):
-            assert_same(found[position], value, f"{where}/{position}")
-    elif isinstance(pinned, float):
-        assert found == pytest.approx(pinned, rel=1e-6, abs=1e-6), where
-    else:
-        assert found == pinned, where
 
 
 @pytest.mark.parametrize("part", PARTS, ids=lambda part: part.__name__)
