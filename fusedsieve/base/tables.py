@@ -41,7 +41,7 @@ def cell(value: Any) -> str:
         return ""
     if isinstance(value, float):
         return f"{value:.{DIGITS}g}"
-    if isinstance(value, np.ndarray) or hasattr(value, "tocoo"):
+    if isinstance(value, np.ndarray) or hasattr(value, "tocoo") or hasattr(value, "matvec"):
         return f"<{'×'.join(map(str, value.shape))} values>"
     return printable(str(value))
 
@@ -71,6 +71,12 @@ def abridged(count: int, limit: int = 20) -> list[int | None]:
     return [*range(limit // 2), None, *range(count - limit // 2, count)]
 
 
+def as_text(title: str, header: list[str], rows: list[list[Any]], note: str) -> str:
+    """Write a table between its title and its note."""
+    columns = [[row[position] for row in rows] for position in range(len(header))]
+    return "\n".join(part for part in (title, text_table(header, columns), note) if part)
+
+
 class Table:
     """Gives a class that has `_table` its text and HTML forms."""
 
@@ -79,9 +85,7 @@ class Table:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        title, header, rows, note = self._table()
-        columns = [[row[position] for row in rows] for position in range(len(header))]
-        return "\n".join(part for part in (title, text_table(header, columns), note) if part)
+        return as_text(*self._table())
 
     def __str__(self) -> str:
         return encodable(repr(self))

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from ..base.lazy import pd
 from ..files.text_table import stripped
+from ..files.typed_table import Stamps
 from ..results.drawing import literal
 from .results import Result
 
@@ -20,6 +21,9 @@ MOST_PANELS = 60
 
 def _index(labels: Any, name: str | None) -> Any:
     """Place labels that are plain numbers or ISO dates on a true scale; leave the rest as text."""
+    if isinstance(labels, Stamps):
+        return labels.times.rename(name)
+    labels = stripped(labels)
     with suppress(ValueError):
         return pd.Index(labels.astype(float), name=name)
     with suppress(ValueError, TypeError):
@@ -36,9 +40,7 @@ def save_figure(results: Sequence[Result], path: Path, suffix: str) -> None:
     figure = Figure(figsize=(4 + 5 * columns, 1 + 2.4 * rows), layout="constrained")
     for position, (series, fit, band) in enumerate(results, 1):
         ax = figure.add_subplot(rows, columns, position)
-        index = (
-            None if series.labels is None else _index(stripped(series.labels), series.label_name)
-        )
+        index = None if series.labels is None else _index(series.labels, series.label_name)
         sheet = fit._sheet()._replace(labels=index, name=series.name)
         fit._plot_on(sheet, ax)
         if band is not None:

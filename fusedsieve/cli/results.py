@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TextIO
 import numpy as np
 
 from ..base.lazy import pd
-from ..base.tables import printable, text_table
+from ..base.tables import as_text, printable, text_table
 from ..base.types import Params
 from ..files.numbers import is_number
 from ..files.reading import Series
@@ -106,8 +106,8 @@ def _records(results: list[Result], points: bool) -> list[Params]:
 
 
 def _facts(result: Result) -> Params:
-    _, fit, band = result
-    facts = {
+    series, fit, band = result
+    facts: Params = {
         "params": {name: value for name, value in fit.params.items() if np.ndim(value) < 2},
         "objective": fit.objective,
         "solver": fit.solver,
@@ -127,6 +127,9 @@ def _facts(result: Result) -> Params:
         facts["band"] = {
             name: getattr(band, name) for name in ("alpha", "min_blocks", "jump_intervals")
         }
+        if series.labels is not None:
+            ends = [Labels(series.labels)[band.jump_intervals[:, end]] for end in (0, 1)]
+            facts["band"]["jump_labels"] = np.column_stack(ends)
     return dict(_strict(facts))
 
 
@@ -158,7 +161,8 @@ def write_table(results: list[Result], points: bool, stream: TextIO) -> None:
         columns = _columns(result, points)
         table = text_table(list(columns), [values.tolist() for values in columns.values()])
         heading = [] if result.series.group is None else [f"group {printable(result.series.group)}"]
-        band = [] if result.band is None else ["", repr(result.band)]
+        labels = None if result.series.labels is None else Labels(result.series.labels)
+        band = [] if result.band is None else ["", as_text(*result.band._table(labels))]
         lines = [*heading, result.fit.summary, "", table, *band]
         stream.write("\n" * (position > 0) + "\n".join(lines) + "\n")
 

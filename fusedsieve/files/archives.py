@@ -9,7 +9,8 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import IO, Any
+from functools import partial
+from typing import IO, Any, NamedTuple
 
 from ..base.memory import format_bytes
 from .sources import require_size
@@ -21,6 +22,7 @@ OPENERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     rb"\xfd7zXZ\x00": lzma.open,
 }
 MOST_LAYERS = 3
+OPENING = 1 << 14  # Bytes that hold the longest header that NumPy reads.
 # What the standard library raises on a broken, locked or unsupported archive.
 FAULTS = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
@@ -42,14 +44,32 @@ def _read_within(stream: IO[bytes], limit: float) -> bytes:
     return b"".join(parts)
 
 
-def members(raw: bytes, limit: float) -> dict[str, bytes]:
-    """Return the files in a zip archive, less the hidden ones that a desktop adds."""
+class Member(NamedTuple):
+    """A file in a zip archive: its unpacked size, its first bytes, and the way to all of them."""
+
+    size: int
+    opening: bytes
+    read: Callable[[], bytes]
+
+
+def members(raw: bytes, limit: float) -> dict[str, Member]:
+    """List the files in a zip archive, less the hidden ones that a desktop adds."""
+
+    def read(entry: zipfile.ZipInfo) -> bytes:
+        size = entry.file_size
+        require_size(size, limit, f"the file, at {format_bytes(size)} unpacked,")
+        with _naming_damage():
+            return _read_within(archive.open(entry), limit)
+
     with _naming_damage():
         archive = zipfile.ZipFile(io.BytesIO(raw))
-        size = sum(entry.file_size for entry in archive.infolist())
-        require_size(size, limit, f"the file, at {format_bytes(size)} unpacked,")
-        names = (name for name in archive.namelist() if not re.search(r"(^|/)\.|/$", name))
-        return {name: _read_within(archive.open(name), limit) for name in names}
+        return {
+            entry.filename: Member(
+                entry.file_size, archive.open(entry).read(OPENING), partial(read, entry)
+            )
+            for entry in archive.infolist()
+            if not re.search(r"(^|/)\.|/$", entry.filename)
+        }
 
 
 def decompressed(raw: bytes, limit: float) -> bytes:

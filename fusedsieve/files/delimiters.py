@@ -49,15 +49,25 @@ def content_rows(lines: list[str], delimiter: str) -> list[Row]:
     return [row for row in rows if any(row.cells)]
 
 
+def _named_width(rows: list[Row]) -> int:
+    """Return the width of a first row of names, if some rows fill it and the rest stop short."""
+    names = rows[0].cells if rows else []
+    if len(names) < 2 or not all(names) or any(map(looks_numeric, names)):
+        return 0
+    filled = any(len(row.cells) == len(names) and is_number(row.cells[-1]) for row in rows)
+    return len(names) if filled and max(len(row.cells) for row in rows) == len(names) else 0
+
+
 def usual_width(rows: list[Row]) -> int:
-    """Return the commonest number of cells in the rows that hold a number."""
+    """Return the header's width, or else the commonest among the rows that hold a number."""
     widths = Counter(len(row.cells) for row in rows if any(map(is_number, row.cells)))
-    return max(widths, key=lambda width: (widths[width], width), default=0)
+    return _named_width(rows) or max(widths, key=lambda width: (widths[width], width), default=0)
 
 
 def _table_length(rows: list[Row]) -> int:
-    width = usual_width(rows)
-    return sum(len(row.cells) == width and any(map(is_number, row.cells)) for row in rows)
+    width, named = usual_width(rows), _named_width(rows)
+    whole = (row for row in rows if named or len(row.cells) == width)
+    return sum(any(map(is_number, row.cells)) for row in whole)
 
 
 def _ends_in_numbers(rows: list[Row]) -> bool:
@@ -87,7 +97,8 @@ def choose_delimiter(lines: list[str], decimal: str | None, picks_column: bool) 
         and sum(map(is_number, body)) > 0.8 * len(body)
         and not any(map(looks_numeric, whole[:first]))
     )
-    if best == "," and numbers_under(best) and one_column and not (header and "," in header):
+    named = header and "," in header and decimal != ","
+    if best == "," and numbers_under(best) and one_column and not named:
         if decimal == "," or (not picks_column and (decimal or header)):
             return NONE
         if not picks_column:
@@ -100,9 +111,9 @@ def choose_delimiter(lines: list[str], decimal: str | None, picks_column: bool) 
         # "1 2,5" is two numbers with a decimal comma, not the cells "1 2" and "5".
         rest = spaced[len(spaced) // 2 :]
         all_numbers = all(len(row.cells) > 1 and all(map(is_number, row.cells)) for row in rest)
-        named = content_rows(lines, ",")[0].cells
-        comma_header = len(named) > 1 and not any(map(is_number, named))
-        blank_header = len(named) == 1 and len(spaced[0].cells) == usual_width(spaced) > 1
+        names = content_rows(lines, ",")[0].cells
+        comma_header = len(names) > 1 and not any(map(is_number, names))
+        blank_header = len(names) == 1 and len(spaced[0].cells) == usual_width(spaced) > 1
         if (
             best != ","
             or comma_header

@@ -20,6 +20,7 @@ class Dialect(NamedTuple):
     header: int | None
     columns: list[str]
     marks: frozenset[str]  # From --na-values.
+    max_size: float
 
     @classmethod
     def of(cls, args: Namespace, columns: list[str]) -> Dialect:
@@ -30,7 +31,8 @@ class Dialect(NamedTuple):
             for text in args.na_values or []
             for mark in ([text] if re.fullmatch(rf"-?\d+,\d{digits}", text) else text.split(","))
         ]
-        return cls(args.delimiter, args.decimal, args.header, columns, frozenset(marks) - {""})
+        given = frozenset(marks) - {""}
+        return cls(args.delimiter, args.decimal, args.header, columns, given, args.max_size)
 
     @property
     def missing(self) -> frozenset[str]:

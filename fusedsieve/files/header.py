@@ -11,6 +11,7 @@ UNIT = re.compile(
     r"[(\[].*[)\]]|\S*[%°‰µ²³^]\S*|[a-zA-Z]{1,4}[23]?/[a-zA-Z]{1,3}[23]?|(?i:units?|deg ?[CF]?)"
     r"|[kcmnu]?[gmsL]|[kMmh]?(?:Pa|Hz|Wh?|V|bar)|min|sec|h|ft|mol|pp[mb]|USD|EUR|cfs"
 )
+NO_UNIT = frozenset("-–—")
 
 
 def _is_data(row: Row, width: int, numeric: list[int], body: list[Row]) -> bool:
@@ -27,8 +28,12 @@ def _is_data(row: Row, width: int, numeric: list[int], body: list[Row]) -> bool:
     return all(cells[column] in MISSING for column in numeric) and any(cells[c] for c in numeric)
 
 
-def _is_units(row: Row, numeric: list[int]) -> bool:
+def _is_units(row: Row, numeric: list[int], rows: list[Row]) -> bool:
     cells = [row.cells[c] for c in numeric if c < len(row.cells) and row.cells[c]]
+    if NO_UNIT & set(cells):  # A dash may mark a missing value instead: then it is not alone.
+        below = {text for other in rows if other.line > row.line for text in other.cells}
+        units = all(UNIT.fullmatch(text) or text in {"", *NO_UNIT} for text in row.cells)
+        return units and not NO_UNIT & below
     return bool(cells) and all(UNIT.fullmatch(text) and text not in MISSING for text in cells)
 
 
@@ -81,15 +86,20 @@ def _first_lines(rows: list[Row], width: int, wanted: set[str]) -> tuple[Row | N
         for row in rows[len(rows) // 2 :]
         if len(row.cells) == width and any(map(is_number, row.cells))
     ]
-    body = body or [row for row in rows if len(row.cells) == width]
+    whole = [row for row in rows if len(row.cells) == width]
+    body = body or [row for row in whole if any(map(is_number, row.cells))] or whole
     numeric = [c for c in range(width) if any(is_number(row.cells[c]) for row in body)]
     if width > 1 and rows[0].cells == ["", *map(str, range(width - 1))]:
         return rows[0], rows[0].line + 1  # As pandas writes columns with no names.
     for row, below in zip(rows, [*rows[1:], rows[0]], strict=True):
         if wanted & {cell.casefold() for cell in row.cells} and len(row.cells) >= width - 1:
-            has_units = below.line == row.line + 1 and _is_units(below, numeric)
+            has_units = below.line == row.line + 1 and _is_units(below, numeric, rows)
             return row, row.line + 1 + has_units
-    first = next((i for i, row in enumerate(rows) if _is_data(row, width, numeric, body)), 0)
+    is_data = (
+        _is_data(row, width, numeric, body) and not (k and _is_units(row, numeric, rows))
+        for k, row in enumerate(rows)
+    )
+    first = next((k for k, found in enumerate(is_data) if found), 0)
     # Above it may be rows that have a label and no value yet.
     headers = [
         row for row in rows[:first] if any(row.cells[c] for c in numeric if c < len(row.cells))
@@ -97,7 +107,7 @@ def _first_lines(rows: list[Row], width: int, wanted: set[str]) -> tuple[Row | N
     if headers and len(headers[-1].cells) >= width - 1 + (width == 2):
         above = headers[-2:][0]
         named = len(above.cells) == width and above.line == headers[-1].line - 1
-        has_units = named and _is_units(headers[-1], numeric)
+        has_units = named and _is_units(headers[-1], numeric, rows)
         return above if has_units else headers[-1], headers[-1].line + 1
     cells = rows[first].cells
     if any(

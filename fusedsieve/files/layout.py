@@ -68,7 +68,7 @@ def _unmasked(lines: list[str], marks: frozenset[str]) -> list[str]:
 
 def detect_layout(lines: list[str], dialect: Dialect) -> Layout:
     """Find the layout from the first lines."""
-    delimiter, decimal, header, columns, marks = dialect
+    delimiter, decimal, header, columns, marks, _ = dialect
     lines = _unmasked(lines, marks)
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's hint.
         delimiter, lines[0] = delimiter or declared[1], ""

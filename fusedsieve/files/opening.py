@@ -3,43 +3,51 @@
 import re
 from argparse import Namespace
 
+from ..base.memory import format_bytes
 from ..base.tables import printable
 from ..base.types import Floats
-from ..inputs.arrays import as_floats
-from .archives import ZIP, decompressed, members
+from .archives import OPENING, ZIP, Member, decompressed, members
+from .arrays import NPY, array_table, npz_table, stored_array, whole_image
 from .dialect import Dialect
-from .sources import as_lines, read_bytes
+from .parquet import parquet_table
+from .sources import as_lines, read_bytes, require_size
 from .text_table import TextTable
-from .typed_table import TypedTable, array_table, npz_table, parquet_table, read_npy
+from .typed_table import TypedTable
 from .workbook import workbook_table
 
-NPY = b"\x93NUMPY"
 Table = TextTable | TypedTable
+
+
+def _workbook(raw: bytes, files: dict[str, Member], sheet: str | None, dialect: Dialect) -> Table:
+    size = sum(member.size for member in files.values())
+    require_size(size, dialect.max_size, f"the file, at {format_bytes(size)} unpacked,")
+    sheets = (member.read() for name, member in files.items() if "worksheets/" in name)
+    has_formulas = any(re.search(rb"[<:]f[ >/]", data) for data in sheets)
+    return workbook_table(raw, has_formulas, sheet, dialect)
 
 
 def open_table(args: Namespace, dialect: Dialect, image: bool) -> Table | Floats:
     """Open the file. With `image`, a lone array keeps its shape."""
     raw, sheet = decompressed(read_bytes(args.file, args.max_size), args.max_size), args.sheet
+    file = Member(len(raw), raw[:OPENING], lambda: raw)
     for _ in range(2):  # A workbook may itself be zipped.
-        if not raw.startswith(ZIP):
+        if not file.opening.startswith(ZIP):
             break
-        files = members(raw, args.max_size)
+        packed = file.read()
+        files = members(packed, args.max_size)
         if "[Content_Types].xml" in files:
-            sheets = (data for name, data in files.items() if "worksheets/" in name)
-            has_formulas = any(re.search(rb"[<:]f[ >/]", data) for data in sheets)
-            return workbook_table(raw, has_formulas, sheet, dialect)
+            return _workbook(packed, files, sheet, dialect)
         if "content.xml" in files:
             raise ValueError("the file is an OpenDocument workbook; save it as .xlsx or CSV")
-        files = {name.removesuffix(".npy"): data for name, data in files.items()}
+        files = {name.removesuffix(".npy"): member for name, member in files.items()}
+        are_arrays = all(member.opening.startswith(NPY) for member in files.values())
         if sheet in files:
-            raw, sheet = files[sheet], None
-        elif files and sheet is None and all(data.startswith(NPY) for data in files.values()):
-            arrays = {name: read_npy(data) for name, data in files.items()}
-            if len(files) > 1 or files.keys() & set(dialect.columns):
-                return npz_table(arrays, dialect)
-            (raw,) = files.values()
+            file, sheet = files[sheet], None
+        elif are_arrays and sheet is None and (len(files) > 1 or files.keys() & dialect.columns):
+            arrays = {name: stored_array(m.opening, m.read) for name, m in files.items()}
+            return npz_table(arrays, dialect)
         elif len(files) == 1:
-            (raw,) = files.values()
+            (file,) = files.values()
         else:
             names = printable(", ".join(list(files)[:12])) or "nothing"
             raise ValueError(f"the archive holds {names}; choose one file with --sheet")
@@ -47,14 +55,11 @@ def open_table(args: Namespace, dialect: Dialect, image: bool) -> Table | Floats
         raise ValueError(
             "--sheet is for .xlsx workbooks and archives, and this file has no such part"
         )
-    if raw.startswith(NPY):
-        array = read_npy(raw)
+    if file.opening.startswith(NPY):
+        array = stored_array(file.opening, file.read)
         whole = image and not dialect.columns
-        return (
-            dialect.without_marks(as_floats(array, "the array"))
-            if whole
-            else array_table(array, dialect)
-        )
-    if raw.startswith(b"PAR1") and b"\0" in raw:
-        return parquet_table(raw, args.max_size, dialect)
-    return TextTable(as_lines(raw, args.encoding), dialect)
+        return whole_image(array, dialect) if whole else array_table(array, dialect)
+    content = file.read()
+    if content.startswith(b"PAR1") and b"\0" in content:
+        return parquet_table(content, dialect)
+    return TextTable(as_lines(content, args.encoding), dialect)

@@ -15,6 +15,7 @@ from ..inputs.arrays import LARGEST
 from .columns import find_column, only_candidate, refuse, title, transposed, without_row_numbers
 from .dialect import Dialect
 from .opening import Table, open_table
+from .positions import read_positions
 from .sources import notify
 from .text_table import stripped
 
@@ -82,7 +83,7 @@ def _check_weights(table: Table, column: int, weights: Floats, y: Floats, nan_po
 
 
 def _groups(table: Table, column: int) -> list[tuple[str, Ints]]:
-    codes, written = pd.factorize(table.labels(column))
+    codes, written = pd.factorize(np.asarray(table.labels(column)))
     merged, groups = pd.factorize(stripped(written))
     codes = merged[codes]
     refuse(table, column, (groups == "")[codes], groups[codes], "expected the name of a group")
@@ -130,16 +131,6 @@ class _Roles:
         return [column for column in columns if column not in taken]
 
 
-def _positions(table: Table, column: int) -> Any:
-    """Read a column of numbers, or of dates written year first."""
-    cells = stripped(table.labels(column))
-    if not re.match(r"\d{4}-\d\d", cells[0]):
-        return table.numbers(column, title(table, column))
-    dates = pd.to_datetime(cells, format="ISO8601", errors="coerce", utc=True)
-    refuse(table, column, np.asarray(dates.isna()), cells, "expected a date such as 2024-01-31")
-    return dates
-
-
 def read_series(args: Namespace, request: Request) -> list[Series]:
     """Read the file, and return a series for each column and each group."""
     asked = [*(args.column or []), args.index, args.weights, args.by]
@@ -171,6 +162,7 @@ def read_series(args: Namespace, request: Request) -> list[Series]:
         _check_signal(table, column, numbers[column], args.nan_policy)
         if at.weights is not None:
             _check_weights(table, at.weights, numbers[at.weights], numbers[column], args.nan_policy)
+    positions = {column: read_positions(table, column) for column in dated}
     labels = None if at.index is None else table.labels(at.index)
     names = table.names or [""] * table.width
     label_name = None if at.index is None else names[at.index] or "label"
@@ -181,7 +173,7 @@ def read_series(args: Namespace, request: Request) -> list[Series]:
             prices = numbers[columns[0]]
             return _edge_prices(table, columns[0], prices, np.arange(prices.size)[rows])
         if kinds[name] == "positions":
-            return _positions(table, columns[0])[rows]
+            return positions[columns[0]][rows]
         for column in columns:
             refuse(
                 table,

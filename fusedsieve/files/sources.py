@@ -23,6 +23,10 @@ OTHER_FORMATS = {
 }
 
 
+class SizeLimitError(ValueError):
+    """The input is over --max-size."""
+
+
 def notify(message: str) -> None:
     """Tell the user of something that was assumed."""
     print(f"fusedsieve: {message}", file=sys.stderr)
@@ -31,7 +35,7 @@ def notify(message: str) -> None:
 def require_size(size: float, limit: float, what: str) -> None:
     """Refuse input that is over the limit."""
     if size > limit:
-        raise ValueError(
+        raise SizeLimitError(
             f"{what} is over the size limit of {format_bytes(limit)}; raise it with --max-size"
         )
 

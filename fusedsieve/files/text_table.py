@@ -153,6 +153,9 @@ class TextTable:
         """Return a column as text, with any trailing blanks: few labels are ever shown."""
         return self._columns[column].to_numpy(object, na_value="")
 
+    def moments(self, column: int) -> None:
+        """Return nothing: text has no types."""
+
     def _choose_mark(self, cells: Any, name: str) -> str:
         if mark := self._decimal or settled_decimal(cells):
             return mark

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-import io
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, time
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base.lazy import pd
 from ..base.memory import format_bytes
-from ..base.tables import printable
 from ..base.types import Floats
-from ..inputs.arrays import as_floats, is_vector
+from ..inputs.arrays import as_floats
 from .dialect import Dialect
+from .layout import SAMPLE_LINES
 from .numbers import is_number, looks_numeric, read_cells, settled_decimal
-from .sources import notify, require_size
+from .sources import require_size
 from .text_table import stripped
 
 UNSAVED = object()  # A formula whose value the workbook does not hold.
@@ -31,12 +30,48 @@ def is_typed_number(value: object) -> bool:
 def cell_text(value: object) -> str:
     """Write a cell as a label."""
     if isinstance(value, datetime) and value == value and value.time() == time():
-        value = value.date()
+        value = value if value.tzinfo else value.date()
     return "" if value is None or value is UNSAVED or value != value else str(value)
 
 
+class Stored(NamedTuple):
+    """A column that is still in its file: how to read it, its bytes in memory, and its kind.
+
+    The kind is "number", "text" (which may hold numbers), "index" or "other".
+    """
+
+    read: Callable[[], Any]
+    size: float
+    kind: str
+
+
+class Stamps:
+    """Dates or times, written as labels only where those are looked at."""
+
+    def __init__(self, times: Any, daily: bool | None = None) -> None:
+        self.times, known = times, times.dropna()
+        self._daily = bool((known == known.normalize()).all()) if daily is None else daily
+
+    def __getitem__(self, rows: Any) -> Stamps:
+        return Stamps(self.times[rows], self._daily)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.__array__())
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        local = self.times.tz_localize(None)
+        texts = np.where(local.isna(), "", np.asarray(local.astype(str), object))
+        if self.times.tz is None or self._daily:
+            return texts
+        # pandas writes each stamp's zone by itself, which is slow, and there are few offsets.
+        offsets = (local - self.times.tz_convert(None)).asi8
+        _, firsts, kinds = np.unique(offsets, return_index=True, return_inverse=True)
+        zones = [str(self.times[k]).removeprefix(str(local[k])) for k in firsts]
+        return texts + np.array(zones, object)[kinds]
+
+
 class TypedTable:
-    """Columns in memory, with the interface of `TextTable`. `lines` are a sheet's row numbers."""
+    """Typed columns, with the interface of `TextTable`. `lines` are a sheet's row numbers."""
 
     def __init__(
         self,
@@ -47,11 +82,22 @@ class TypedTable:
     ) -> None:
         self._columns, self._dialect, self._lines = columns, dialect, lines
         self.names, self.width = names, len(columns)
-        if not (columns and len(columns[0])):
+        self._size = 0.0
+        self._kinds = {
+            c: cells.kind for c, cells in enumerate(columns) if isinstance(cells, Stored)
+        }
+        if not (columns and (columns[0].size)):
             raise ValueError("found no numbers: the table is empty")
 
     def load(self, numeric: list[int], labels: list[int]) -> None:
-        """Do nothing: the table is in memory."""
+        """Read the columns that are still in the file, if memory may hold them."""
+        wanted = {c: self._columns[c] for c in {*numeric, *labels}}
+        stored = {c: cells for c, cells in wanted.items() if isinstance(cells, Stored)}
+        self._size += sum(cells.size for cells in stored.values())
+        what = f"what is used of the table, at {format_bytes(self._size)} unpacked,"
+        require_size(self._size, self._dialect.max_size, what)
+        for column, cells in stored.items():
+            self._columns[column] = cells.read()
 
     def where(self, row: int) -> str:
         """Name a row."""
@@ -66,8 +112,12 @@ class TypedTable:
             )
 
     def _is_numeric(self, column: int) -> bool:
+        if self._kinds.get(column, "text") != "text":
+            return self._kinds[column] == "number"
+        self.load([], [column])
         self._require_saved(column)
         cells = self._columns[column]
+        cells = cells[:SAMPLE_LINES] if column in self._kinds else cells
         if cells.dtype != object:
             return cells.dtype.kind in "biufc"
         return any(
@@ -86,13 +136,26 @@ class TypedTable:
         """Return a column as text."""
         self._require_saved(column)
         cells = self._columns[column]
+        if cells.dtype.kind == "M":
+            return Stamps(pd.DatetimeIndex(cells))
+        if not isinstance(cells, np.ndarray):  # One of pandas' own types.
+            return np.where(cells.isna(), "", np.asarray(cells.astype(str), object))
         return np.array(
             list(map(cell_text, cells)) if cells.dtype == object else cells.astype(str), object
         )
 
+    def moments(self, column: int) -> Any:
+        """Return a column of dates, periods or durations as such; None if it holds none."""
+        cells = self._columns[column]
+        if hasattr(cells, "to_timestamp"):
+            return pd.Index(cells.to_timestamp())
+        return pd.Index(cells) if cells.dtype.kind in "Mm" else None
+
     def numbers(self, column: int, name: str) -> Floats:
         """Return a column as numbers. Only text is parsed, so --decimal cannot touch the rest."""
         cells = self._columns[column]
+        if not isinstance(cells, np.ndarray) and cells.dtype.kind in "biuf":
+            return np.asarray(cells.to_numpy(float, na_value=np.nan))
         if cells.dtype != object:
             return as_floats(cells, f"column {name}")
         typed = np.array(list(map(is_typed_number, cells)))
@@ -111,63 +174,3 @@ class TypedTable:
         )
         values[typed] = cells[typed].astype(float)
         return values
-
-
-def read_npy(raw: bytes) -> Any:
-    """Return the array in a .npy file."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # Python's, about a damaged header.
-            return np.load(io.BytesIO(raw), allow_pickle=False)
-    except Exception as error:  # NumPy evaluates the header, so damage can raise anything.
-        pickled = "pickle" in str(error)
-        reason = "it holds Python objects, which are never unpickled" if pickled else error
-        raise ValueError(f"cannot read the .npy file: {reason}") from None
-
-
-def array_table(array: Any, dialect: Dialect) -> TypedTable:
-    """Return a vector, a matrix or an array of records as a table."""
-    if array.ndim not in (1, 2):
-        raise ValueError(f"the array has shape {array.shape}; expected a vector or a table")
-    if names := list(array.dtype.names or ()):
-        return TypedTable([array[name].ravel() for name in names], names, dialect)
-    return TypedTable([array.ravel()] if is_vector(array.shape) else list(array.T), None, dialect)
-
-
-def npz_table(arrays: dict[str, Any], dialect: Dialect) -> TypedTable:
-    """Return as columns the vectors that are as long as the one asked for, or else the longest."""
-    vectors = {name: a.ravel() for name, a in arrays.items() if a.ndim and is_vector(a.shape)}
-    asked = [vectors[name].size for name in dialect.columns if name in vectors]
-    length = asked[0] if asked else max((a.size for a in vectors.values()), default=0)
-    kept = {name: a for name, a in vectors.items() if a.size == length}
-    if others := ", ".join(repr(name) for name in arrays if name not in kept):
-        if not asked and any(arrays[name].size > 1 for name in arrays if name not in kept):
-            names = printable(", ".join(arrays))
-            raise ValueError(f"the arrays ({names}) differ in shape; choose one with --sheet")
-        notify(f"left out {others}, of another shape (--sheet picks an array)")
-    return TypedTable(list(kept.values()), list(kept), dialect)
-
-
-def parquet_table(raw: bytes, limit: float, dialect: Dialect) -> TypedTable:
-    """Read a Parquet file."""
-    try:
-        from pyarrow import ArrowException, BufferReader, parquet
-    except ImportError:
-        raise ValueError(
-            "reading Parquet needs pyarrow, which comes with the extra [parquet]"
-        ) from None
-    try:
-        file = parquet.ParquetFile(BufferReader(raw))
-        facts = file.metadata
-        stored = sum(facts.row_group(k).total_byte_size for k in range(facts.num_row_groups))
-        size = max(stored, 8 * facts.num_rows * facts.num_columns)
-        require_size(size, limit, f"the table, at {format_bytes(size)} unpacked,")
-        table = file.read()
-        columns = [column.to_pandas() for column in table.columns]
-    except (ArrowException, OSError, OverflowError) as error:
-        raise ValueError(f"the Parquet file is damaged: {error}") from None
-    names = [name * (not name.startswith("__index_level_")) for name in table.column_names]
-    plain = [c.to_numpy() if c.dtype.kind in "biuf" else c.to_numpy(object) for c in columns]
-    order = sorted(
-        range(len(names)), key=lambda c: bool(names[c])
-    )  # Row numbers first, as in a CSV.
-    return TypedTable([plain[c] for c in order], [names[c] for c in order], dialect)

@@ -2,24 +2,66 @@
 
 import io
 import warnings
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..base.errors import unknown
+from ..base.memory import format_bytes
 from .delimiters import NONE, Row, is_comment, usual_width
 from .dialect import Dialect
 from .footer import MOST_LINES, footer_length
 from .header import find_header
 from .layout import SAMPLE_LINES, Layout
 from .numbers import is_number
-from .sources import notify
+from .sources import SizeLimitError, notify, require_size
 from .typed_table import UNSAVED, TypedTable, cell_text, is_typed_number
 
 Grid = list[list[Any]]
+BYTES_A_CELL = 16  # Even an empty one is held twice: in its row and in its column.
 
 
-def _grids(raw: bytes, sheet: str | None, has_formulas: bool) -> tuple[dict[str, Grid], list[str]]:
+def _rows(page: Any, written: Any) -> Iterator[Sequence[Any]]:
+    """Yield a sheet's values. `written` is the same sheet with its formulas, if it has any."""
+    page.reset_dimensions()  # Some programs record too small a range.
+    if written is None:
+        yield from page.values
+        return
+    written.reset_dimensions()
+    for rows in zip(page.rows, written.rows, strict=True):
+        yield [
+            UNSAVED
+            if (cell.value, cell.data_type, source.data_type) == (None, "n", "f")
+            else cell.value
+            for cell, source in zip(*rows, strict=True)
+        ]
+
+
+def _grid(title: str, rows: Iterator[Sequence[Any]], limit: float) -> Grid:
+    """Collect rows up to their last value, refusing a range that memory may not hold."""
+    from openpyxl.utils import get_column_letter
+
+    grid: Grid = []
+    width = 0
+    for line, row in enumerate(rows, 1):
+        if row.count(None) == len(row):
+            continue
+        cells = list(row)
+        while cells[-1] is None:
+            cells.pop()
+        width = max(width, len(cells))
+        if (size := BYTES_A_CELL * width * line) > limit:
+            corner = f"{get_column_letter(width)}{line}"
+            what = f"sheet {title!r}, which reaches {corner} and so {format_bytes(size)} unpacked,"
+            require_size(size, limit, what)
+        grid += [[]] * (line - 1 - len(grid)) + [cells]
+    return grid
+
+
+def _grids(
+    raw: bytes, sheet: str | None, has_formulas: bool, limit: float
+) -> tuple[dict[str, Grid], list[str]]:
     """Return the cells of the sheet, or of every sheet, and the names of all."""
     import openpyxl
 
@@ -30,32 +72,21 @@ def _grids(raw: bytes, sheet: str | None, has_formulas: bool) -> tuple[dict[str,
     grids = {}
     for page, written in zip(*(book.worksheets for book in books), strict=True):
         if sheet is None or page.title.casefold() == sheet.casefold():
-            page.reset_dimensions()  # Some programs record too small a range.
-            written.reset_dimensions()
-            grids[page.title] = (
-                [list(row) for row in page.values]
-                if not has_formulas
-                else [
-                    [
-                        UNSAVED
-                        if (cell.value, cell.data_type, source.data_type) == (None, "n", "f")
-                        else cell.value
-                        for cell, source in zip(*rows, strict=True)
-                    ]
-                    for rows in zip(page.rows, written.rows, strict=True)
-                ]
-            )
+            rows = _rows(page, written if has_formulas else None)
+            grids[page.title] = _grid(page.title, rows, limit)
     return grids, books[0].sheetnames
 
 
-def _chosen_grid(raw: bytes, sheet: str | None, has_formulas: bool) -> Grid:
+def _chosen_grid(raw: bytes, sheet: str | None, has_formulas: bool, limit: float) -> Grid:
     try:
         with warnings.catch_warnings(action="ignore"):  # About styles, which we do not read.
-            grids, titles = _grids(raw, sheet, has_formulas)
+            grids, titles = _grids(raw, sheet, has_formulas, limit)
     except ImportError:
         raise ValueError(
             "reading .xlsx needs openpyxl, which comes with the extra [xlsx]"
         ) from None
+    except SizeLimitError:
+        raise
     except Exception as error:
         raise ValueError(f"the file is not a readable .xlsx workbook: {error}") from None
     if sheet is not None and not grids:
@@ -113,9 +144,7 @@ def workbook_table(
     raw: bytes, has_formulas: bool, sheet: str | None, dialect: Dialect
 ) -> TypedTable:
     """Return the table on a sheet, found as it would be in a text file."""
-    grid = _chosen_grid(raw, sheet, has_formulas)
-    while grid and all(value is None for value in grid[-1]):
-        grid.pop()
+    grid = _chosen_grid(raw, sheet, has_formulas, dialect.max_size)
     width = max(map(len, grid), default=0)
     grid = [row + [None] * (width - len(row)) for row in grid]
     if not (grid and usual_width(rows := _sample(grid, dialect.marks))):

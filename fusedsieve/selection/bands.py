@@ -16,7 +16,7 @@ import numpy as np
 
 from ..base.lazy import pd
 from ..base.sums import spread
-from ..base.tables import Table, abridged
+from ..base.tables import Table, abridged, counted
 from ..base.types import EPS, Floats, Ints
 from ..inputs.arrays import real_number, whole_number
 from ..inputs.data import Data
@@ -74,14 +74,22 @@ class Band(Table):
             sheet, *limits, self.jump_intervals, f"{100 * (1 - self.alpha):g}% band", ax
         )
 
-    def _table(self) -> tuple[str, list[str], list[list[Any]], str]:
-        rows: list[list[Any]] = [
-            ["…"] * 3 if i is None else [i + 1, *self.jump_intervals[i].tolist()]
-            for i in abridged(len(self.jump_intervals))
-        ]
-        title = f"{100 * (1 - self.alpha):g}% confidence: at least {self.min_blocks} block(s)"
+    def _table(self, labels: Any = None) -> tuple[str, list[str], list[list[Any]], str]:
+        labels = self._data.index if labels is None else labels
+        header = ["jump", "earliest", "latest"]
+        header += [] if labels is None else ["earliest label", "latest label"]
+        rows: list[list[Any]] = []
+        for i in abridged(len(self.jump_intervals)):
+            if i is None:
+                rows.append(["…"] * len(header))
+            else:
+                ends = self.jump_intervals[i]
+                rows.append([i + 1, *ends.tolist(), *([] if labels is None else labels[ends])])
+        title = (
+            f"{100 * (1 - self.alpha):g}% confidence: at least {counted(self.min_blocks, 'block')}"
+        )
         note = "The band and the intervals assume that no true jump was too weak to detect."
-        return title, ["jump", "earliest", "latest"], rows, note
+        return title, header, rows, note
 
 
 def _limits(data: Data, radii: Floats) -> tuple[Floats, Floats, Ints]:
