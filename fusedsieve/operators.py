@@ -1,6 +1,6 @@
 """Proximal operators on plain arrays, for writing algorithms.
 
-Each also runs inside your own ``@numba.njit`` function, on one-dimensional float64 arrays.
+Each also runs inside your own ``@numba.njit`` function, on one-dimensional arrays.
 """
 
 from typing import Any

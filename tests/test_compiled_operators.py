@@ -62,3 +62,13 @@ def test_compiled_code_takes_any_layout_and_type(dtype, stride):
     y = (20 * fs.signals.toy().y).round().astype(dtype)[::stride]
     found = numba.njit(lambda y: prox_fusion(y, 30))(y)
     assert fs.certify("fusion", y, found, lam2=30).gap < 1e-12
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+def test_other_types_are_solved_as_floats(dtype):
+    y = np.array([200, 3, 9, 250, 0, 7], dtype)
+    fused = numba.njit(lambda y, w: prox_fusion(y, 2, weights=w))
+    np.testing.assert_allclose(
+        fused(y, y + dtype(1)), prox_fusion(y, 2, weights=y + 1.0), rtol=1e-14
+    )
+    assert numba.njit(lambda y: soft_threshold(y, 5))(y).tolist() == [195, 0, 4, 245, 0, 2]

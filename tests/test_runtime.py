@@ -86,7 +86,7 @@ def test_works_where_no_cache_can_be_written(tmp_path):
     env |= {"HOME": os.devnull, "XDG_CACHE_HOME": os.devnull}
     code = "import fusedsieve as fs; print(fs.__file__, fs.potts([0, 0, 4], 1).mu)"
     assert python(code, cwd=tmp_path, env=env) == f"{package / '__init__.py'} [0. 0. 4.]"
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert not list(tmp_path.rglob("*.nbc"))
 
 
 def test_ctrl_c_stops_a_solve_that_would_take_minutes():

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import os
 import pickle
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -25,6 +28,25 @@ PUNCTUAL = frozenset({"CLARABEL", "OSQP", "SCS", "GUROBI"})  # They look at the 
 # start.
 SMALL, SMALL_IF_PUNCTUAL = 3000, 200_000
 GRACE = 0.5  # Seconds in which a solver that stopped itself can hand back what it has.
+# A solver may never let its own process run Python, so a third one cleans up if we are killed.
+WATCHER = """
+import contextlib, os, shutil, signal, sys
+sys.stdin.read()
+with contextlib.suppress(OSError):
+    os.kill(int(sys.argv[1]), getattr(signal, "SIGKILL", signal.SIGTERM))
+shutil.rmtree(sys.argv[2], ignore_errors=True)
+"""
+
+
+@contextmanager
+def _watched(child: int, folder: str) -> Iterator[None]:
+    """Have a process and its folder removed if this process ends inside the block."""
+    command = [sys.executable, "-S", "-c", WATCHER, str(child), folder]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as watcher:
+        try:
+            yield
+        finally:
+            watcher.kill()
 
 
 def serve(folder: str) -> None:
@@ -49,15 +71,16 @@ def _in_new_process(
 
     fresh = cp.Problem(problem.objective, problem.constraints)
     job = fresh, cp.lin_ops.lin_utils.ID_COUNTER.count, (solver, time_limit, options)
-    code = (
-        f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import serve; serve(sys.argv[1])"
-    )
+    paths = [os.fspath(entry) for entry in sys.path if isinstance(entry, str | os.PathLike)]
+    code = f"import sys; sys.path[:] = {paths!r}; from {__name__} import serve; serve(sys.argv[1])"
     with TemporaryDirectory() as folder:
         Path(folder, "problem").write_bytes(cloudpickle.dumps(job))
         result, deadline = Path(folder, "result"), np.inf
-        with subprocess.Popen(
-            [sys.executable, "-c", code, folder], stdin=subprocess.DEVNULL
-        ) as child:
+        command = [sys.executable, "-c", code, folder]
+        with (
+            subprocess.Popen(command, stdin=subprocess.DEVNULL) as child,
+            _watched(child.pid, folder),
+        ):
             try:
                 while child.poll() is None and not result.exists() and perf_counter() < deadline:
                     if deadline == np.inf and Path(folder, "started").exists():

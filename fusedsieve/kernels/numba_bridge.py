@@ -1,10 +1,7 @@
 """The bridge to Numba: building dispatchers, and the compiled forms of the accessors."""
 
-import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -14,47 +11,11 @@ from numba.extending import intrinsic, overload, typeof_impl
 
 from . import numba_lanes
 from .compiling import Kernel, at, is_constant, larger, select
+from .machine_code import keep_on_disk
 
 OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 numba_lanes.define()
-
-
-@cache
-def _digest() -> str:
-    """Hash all that machine code depends on. Numba itself looks only at a function's own file."""
-    folder = Path(__file__).parent
-    sources = [*sorted(folder.glob("*.py")), folder.parent / "base" / "types.py"]
-    checks_bounds = str(numba.config.BOUNDSCHECK).encode()
-    return hashlib.sha256(b"".join(map(Path.read_bytes, sources)) + checks_bounds).hexdigest()[:12]
-
-
-def _load(cache: Any, signature: Any, context: Any) -> Any:
-    """Return cached machine code, or None so that it is compiled again.
-
-    Numba's own loader first imports its whole compiler, which is half of a process's first solve.
-    """
-    with suppress(Exception):
-        numba.core.runtime.rtsys.initialize(context)
-        return cache._load_overload(signature, context)
-    with suppress(Exception):  # Numba's internals may have changed.
-        return type(cache).load_overload(cache, signature, context)
-    with suppress(OSError):  # A file is damaged: forget it.
-        cache.flush()
-    return None
-
-
-def _tie_to_sources(cache: Any) -> None:
-    """Name a function's cache files by the digest, and delete those of other versions."""
-    folder, stem = cache.cache_path, cache._impl.filename_base
-    current = f"{stem}-{_digest()}"
-    cache._cache_file = type(cache._cache_file)(folder, current, _digest())
-    cache.load_overload = partial(_load, cache)
-    if not Path(folder, f"{current}.nbi").exists():
-        for old in Path(folder).glob(f"{stem.partition('-')[0]}-*.nb[ic]"):
-            if _digest() not in old.name:
-                with suppress(OSError):
-                    old.unlink()
 
 
 def callee(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -77,8 +38,8 @@ def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
         return lambda *args: np.errstate(all="ignore")(function)(*args)
     options = options | OPTIONS
     with suppress(RuntimeError, OSError, AttributeError, TypeError):
-        compiled = numba.njit(cache=True, **options)(function)
-        _tie_to_sources(compiled._cache)
+        compiled = numba.njit(**options)(function)
+        keep_on_disk(compiled)
         return compiled
     # No folder is writable, or the cache is not as we know it: compile in every process.
     return numba.njit(**options)(function)

@@ -1,4 +1,4 @@
-"""The proximal operators as a user's compiled code sees them: flat float arrays in, one out."""
+"""The proximal operators as a user's compiled code sees them: flat arrays in, one out."""
 
 from typing import Any
 
@@ -22,6 +22,14 @@ def _result(x: Floats, out: Any) -> Floats:
 
 
 @kernel
+def _floats(values: Any) -> Any:
+    """Convert a vector, whose own type might wrap or round in a difference."""
+    if values.ndim != 1:
+        raise ValueError("compiled code takes one-dimensional arrays")
+    return np.asarray(values, np.float64)
+
+
+@kernel
 def _check_limits(limits: Any, count: int) -> None:
     if np.asarray(limits).ndim and np.asarray(limits).size != count:
         raise ValueError("the penalty or threshold is an array of the wrong length")
@@ -31,9 +39,7 @@ def _check_limits(limits: Any, count: int) -> None:
 
 
 @kernel
-def compiled_prox_fusion(y: Floats, lam2: Any, weights: Any = None, out: Any = None) -> Floats:
-    """Return the fusion fit on one thread. `out` may be y itself."""
-    lam, result = lam2 * 1.0, _result(y, out)
+def _fused(y: Floats, lam: Any, weights: Any, result: Floats) -> Floats:
     _check_limits(lam, y.size - 1)
     if y.size == 0 or not np.isfinite(y).all():
         raise ValueError("y must hold finite numbers, and at least one")
@@ -48,20 +54,28 @@ def compiled_prox_fusion(y: Floats, lam2: Any, weights: Any = None, out: Any = N
 
 
 @kernel
+def compiled_prox_fusion(y: Any, lam2: Any, weights: Any = None, out: Any = None) -> Floats:
+    """Return the fusion fit on one thread. `out` may be y itself."""
+    if weights is None:
+        return _fused(_floats(y), lam2 * np.float64(1), None, _result(y, out))
+    return _fused(_floats(y), lam2 * np.float64(1), _floats(weights), _result(y, out))
+
+
+@kernel
 def compiled_soft_threshold(x: Floats, threshold: Any, out: Any = None) -> Floats:
     """Return sign(x)·max(|x| − threshold, 0)."""
-    limits, result = threshold * 1.0, _result(x, out)
+    values, limits, result = _floats(x), threshold * np.float64(1), _result(x, out)
     _check_limits(limits, x.size)
     for i in range(x.size):
-        result[i] = soft(x[i], at(limits, i))
+        result[i] = soft(values[i], at(limits, i))
     return result
 
 
 @kernel
 def compiled_hard_threshold(x: Floats, threshold: Any, out: Any = None) -> Floats:
     """Return x where |x| ≥ threshold, and 0 elsewhere."""
-    limits, result = threshold * 1.0, _result(x, out)
+    values, limits, result = _floats(x), threshold * np.float64(1), _result(x, out)
     _check_limits(limits, x.size)
     for i in range(x.size):
-        result[i] = 0.0 if abs(x[i]) < at(limits, i) else x[i]
+        result[i] = 0.0 if abs(values[i]) < at(limits, i) else values[i]
     return result
