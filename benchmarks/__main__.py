@@ -12,6 +12,7 @@ NAMES = [
     "segmentation",
     "extensions",
     "losses",
+    "regression",
     "overheads",
     "statistics",
     "workbench",

@@ -4,14 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .base.errors import SolverError
+from .base.design import Design
+from .base.errors import warn
 from .base.types import Floats
-from .inputs.arrays import finite_array, nonnegative_vector, real_number
-from .solvers.design import weighted_design
-from .solvers.regression import solve_regression
+from .core.problem import builtin
+from .core.routes import Route, find_answer
+from .core.task import prepare
+from .inputs.arrays import finite_array, nonnegative_vector
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.exceptions import ConvergenceWarning
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
@@ -61,7 +64,10 @@ class FusedLassoRegressor(RegressorMixin, BaseEstimator):
         self.fit_intercept, self.warm_start = fit_intercept, warm_start
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "FusedLassoRegressor":
-        """Fit to a dense or sparse X. A weight of 0 leaves its sample out."""
+        """Fit to a dense or sparse X. A weight of 0 leaves its sample out.
+
+        If the answer does not pass its certificate, a `ConvergenceWarning` says so.
+        """
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, y_numeric=True)
         y, w = y.astype(float), None
         if sample_weight is not None:
@@ -74,13 +80,17 @@ class FusedLassoRegressor(RegressorMixin, BaseEstimator):
                 raise ValueError("sample_weight must be a vector whose weights are not all zero")
         last = getattr(self, "coef_", np.empty(0))
         start = last if self.warm_start and last.size == X.shape[1] else None
-        lams = real_number("lam1", self.lam1), real_number("lam2", self.lam2)
-        found = solve_regression(*weighted_design(X, y, w, self.fit_intercept), *lams, start)
-        if not found.converged:
-            raise SolverError(f"fused_regression stalled with a gap of {found.gap:.3g}", "stalled")
-        self.coef_, self.dual_gap_, self.n_iter_ = found.beta, found.gap, found.iterations
+        target = y - np.average(y, weights=w) if self.fit_intercept else y
+        target = target if w is None else np.sqrt(w) * target
+        params = {"design": Design(X, w, self.fit_intercept), "lam1": self.lam1, "lam2": self.lam2}
+        task = prepare(builtin("fused_regression"), target, None, "raise", "even", params)
+        found = find_answer(task, Route(allow_inexact=True), start)
+        if found.status != "optimal":
+            warn(f"fused_regression stalled with a gap of {found.gap:.3g}", ConvergenceWarning)
+        self.coef_, self.dual_gap_ = found.mu, found.gap
+        self.n_iter_ = (found.details or {})["iterations"]
         self.intercept_ = (
-            float(np.average(y - X @ found.beta, weights=w)) if self.fit_intercept else 0.0
+            float(np.average(y - X @ found.mu, weights=w)) if self.fit_intercept else 0.0
         )
         return self
 

@@ -7,6 +7,8 @@ import numpy as np
 from .sums import local_scale
 from .types import EPS, Floats
 
+SWING = 1e4  # How far beyond the data a polynomial may swing in a gap, and be forgiven rounding.
+
 
 class Differences:
     """D takes `count` differences: D⁽ᵏ⁺¹⁾ = D¹·diag(k/(xᵢ₊ₖ − xᵢ))·D⁽ᵏ⁾, on rising positions x.
@@ -48,14 +50,25 @@ class Differences:
         """Return the weighted least-squares polynomial, which D does not see."""
         x = np.arange(y.size) if self.x is None else self.x
         degree, root = min(self.count, int(np.count_nonzero(w))) - 1, np.sqrt(w)
-        basis = np.polynomial.legendre.legvander(2 * (x - x[0]) / (np.ptp(x) or 1) - 1, degree)
+        seen = x[w > 0]
+        basis = np.polynomial.legendre.legvander(
+            2 * (x - seen[0]) / (np.ptp(seen) or 1) - 1, degree
+        )
         base = y[w.argmax()]
         fitted = np.linalg.lstsq(basis * root[:, None], (y - base) * root, rcond=None)[0]
         return np.asarray(base + basis @ fitted)
 
-    def bends(self, mu: Floats) -> Floats:
-        """Return Dμ, with 0 where the rounding of μ itself explains it."""
-        bends, size = self.of(mu), np.abs(mu) + local_scale(mu)
+    def bends(self, mu: Floats, y: Floats) -> Floats:
+        """Return Dμ, with 0 where the rounding of a fit to `y` explains it."""
+        sizes = np.abs(y)
+        size = np.minimum(np.abs(mu), SWING * sizes.max()) + np.median(sizes) + local_scale(y)
+        bends = self.of(mu)
         return np.where(
             np.abs(bends) > 2 * self.count * EPS * self.of(size, absolute=True), bends, 0.0
         )
+
+    def in_units_of(self, spacing: float) -> "Differences":
+        """Return D for the positions x/spacing, without rounding the positions themselves."""
+        scaled = Differences(self.count, self.x)
+        scaled.distances = [distances / spacing for distances in self.distances]
+        return scaled

@@ -35,9 +35,9 @@ def unknown(what: str, given: object, valid: Iterable[str]) -> str:
     return f"unknown {what} {given!r}; expected one of: {', '.join(names) or '(none)'}.{hint}"
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, pointing at the caller's own line."""
     package, frame, level = os.path.dirname(os.path.dirname(__file__)), sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(package + os.sep):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -50,6 +50,17 @@ def beyond_rounding(values: Floats, sizes: Any) -> Floats:
     return np.where(np.abs(values) <= 8 * EPS * sizes, 0.0, np.abs(values))
 
 
+def within_data(mu: Floats, y: Floats) -> Floats:
+    """Return |μ|, but no more than the largest |y|: a large candidate is forgiven nothing more."""
+    return np.minimum(np.abs(mu), np.abs(y).max())
+
+
+def largest_dual(y: Floats, w: Floats, lam1: float = 0.0) -> float:
+    """Return a size that no edge's dual need pass, under squared error: all the pull there is."""
+    centred = y - y.flat[w.argmax()]
+    return 2 * float(np.sum(w * (np.abs(centred) + min(lam1, np.abs(y).max()))))
+
+
 def weighted_sum(values: Floats, weights: Floats | None) -> float:
     """Return Σ wᵢ·valueᵢ."""
     return float(np.sum(values if weights is None else weights * values))

@@ -98,7 +98,7 @@ def attach_adaptive_step(
     ) -> Evidence:
         blocks, w = first_step(y, weights, **first), ones_if_none(weights, y)
         means, factors = _checked_refit(blocks, y, w, first.get("edges"))
-        limits, sizes = lam1 * factors, np.abs(y) + np.abs(mu) + np.abs(means)
+        limits, sizes = lam1 * factors, np.abs(y) + 2 * np.abs(means)
         dual = np.clip(means, -limits, limits)
         if threshold == "soft":
             errors = beyond_rounding(means - dual - mu, sizes)

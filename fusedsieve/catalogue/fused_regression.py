@@ -2,27 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
 
 from .. import terms
 from ..api.solving import Options, by_axis, solve
+from ..base.design import Design, is_operator, weighted
 from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.regression import regression_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Guide, Solution, Tuning, combinations
+from ..core.problem import Attempt, Guide, Solution, Tuning, combinations
 from ..core.registry import register
 from ..inputs.arrays import is_vector
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
-from ..solvers.design import weighted_design
 from ..solvers.fusion import largest_penalty
-from ..solvers.regression import solve_regression
+from ..solvers.regression import regression_guesses
 from ._losses import declared_penalty
 from ._shared import LAM1, LAM2, l1, rss, tv
 
@@ -33,14 +33,14 @@ def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
     """Try lam2, from where the coefficients are all equal; once that is fixed, lam1."""
     if "design" not in fixed:
         raise TypeError("fused_regression needs design, which cannot be tuned")
-    design, y = weighted_design(fixed["design"], pilot.y, pilot.weights)
+    design, y = weighted(fixed["design"], pilot.y, pilot.weights)
     if "lam2" in fixed:
-        top = float(np.abs(design.back(y)).max())
+        top = float(np.abs(design.rmatvec(y)).max())
         return combinations(
             fixed, lam1=[*np.geomspace(top, top / 1000, 15).tolist(), 0.0] if top else [0.0]
         )
-    total = design.times(np.ones(design.columns))
-    top = largest_penalty(design.back(y - total * (total @ y / (total @ total or 1))), None)
+    total = design.total * (not design.hides_level)
+    top = largest_penalty(design.rmatvec(y - total * (total @ y / (total @ total or 1))), None)
     return combinations(fixed, lam2=np.geomspace(top, top / 1e4, 24).tolist() if top else [0.0])
 
 
@@ -56,14 +56,15 @@ def problem(
     mu: cp.Variable, y: Floats, weights: Weights, design: Any, lam2: float, lam1: float
 ) -> cp.Problem:
     """Declare it. Weights belong to observations, so they do not enter the penalty."""
-    loss = terms.rss(y.ravel() - design @ mu, weights)
+    matrix = Design(design).by_column.T if is_operator(design) else design
+    loss = terms.rss(y.ravel() - matrix @ mu, weights)
     return cp.Problem(cp.Minimize(loss + declared_penalty(mu, None, lam1, lam2)))
 
 
 problem.guide = Guide(
     use="regression on ordered features",
-    solver="proximal gradient, then Newton (iterative)",
-    cost="O(n·p) a gradient step",
+    solver="proximal steps, then an active set by QR (iterative)",
+    cost="O(n·p) a step",
     check="duality gap",
 )
 
@@ -90,31 +91,22 @@ def _objective(
     return rss(design @ mu, y.ravel(), _flat(weights)) + 2 * (lam1 * l1(mu, None) + lam2 * tv(mu))
 
 
-@problem.part("warm_solver")
-def _from(
+@problem.part("attempts")
+def _attempts(
     start: Floats | None, y: Floats, weights: Weights, design: Any, lam2: float, lam1: float
-) -> Solution:
-    found = solve_regression(*weighted_design(design, y.ravel(), _flat(weights)), lam1, lam2, start)
-    status = "optimal" if found.converged else "stalled"
-    return Solution(
-        found.beta,
-        {"iterations": found.iterations},
-        "proximal Newton iterations",
-        status,
-        found.gap,
-    )
-
-
-problem.exact_solver(partial(_from, None))
+) -> Iterator[Attempt]:
+    for guess in regression_guesses(*weighted(design, y, weights), lam1, lam2, start):
+        details = {"iterations": guess.iterations}
+        yield Attempt(Solution(guess.beta, details, "proximal Newton iterations"), guess.residuals)
 
 
 @problem.certificate
 def _gap(
-    mu: Floats, y: Floats, weights: Weights, design: Any, lam2: float, lam1: float
+    mu: Floats, hint: Floats, y: Floats, weights: Weights, design: Any, lam2: float, lam1: float
 ) -> Evidence:
-    """Solving on from the candidate gives the hint, at once if the candidate is right."""
-    hint = _from(mu, y, weights, design, lam2, lam1).mu
-    return regression_evidence(mu, y.ravel(), _flat(weights), design, lam1, lam2, hint)
+    folded, target = weighted(design, y, weights)
+    found = regression_evidence(mu, target, folded, lam1, lam2, hint)
+    return found if weights is None else found._replace(dual=np.sqrt(weights.ravel()) * found.dual)
 
 
 @by_axis
@@ -123,13 +115,15 @@ def fused_regression(
 ) -> Fit:
     """Minimise ‖y − design·μ‖² + 2·lam1·‖μ‖₁ + 2·lam2·Σ|μⱼ − μⱼ₋₁| over the coefficients μ.
 
-    The solver is iterative. It stops when its duality gap, ``fit.gap``, is 1e-10 of the objective.
-    ``fit.fitted`` is design·μ. There is no intercept; `estimators.FusedLassoRegressor` has one.
+    The solver is iterative. It stops when its answer passes its certificate, whose duality gap is
+    ``fit.gap``. The columns may be collinear, and of any scale; where many μ fit equally well, a
+    small one is returned. ``fit.fitted`` is design·μ. There is no intercept;
+    `estimators.FusedLassoRegressor` has one.
 
     Parameters
     ----------
     y : array_like, shape (n,)
-    design : array_like or SciPy sparse matrix, shape (n, p)
+    design : array_like, SciPy sparse matrix or LinearOperator, shape (n, p)
         Its columns are in the order along which coefficients should fuse.
     lam2 : float
         The price of total variation. Larger values give fewer blocks.

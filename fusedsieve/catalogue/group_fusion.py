@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, Unpack
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.groups import group_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Guide, Solution, Tuning, combinations
+from ..core.problem import Attempt, Guide, Solution, Tuning, combinations
 from ..core.registry import register
 from ..results.fit import Fit
 from ..solvers.group_fusion import fuse_groups
@@ -65,22 +66,17 @@ def _objective(mu: Floats, y: Floats, weights: Weights, lam2: float) -> float:
     return weighted_sum((y - mu) ** 2, weights) + 2 * (lam2 * float(variation))
 
 
-@problem.exact_solver
-def _specialised(y: Floats, weights: Weights, lam2: float) -> Solution:
+@problem.part("attempts")
+def _attempts(start: Floats | None, y: Floats, weights: Weights, lam2: float) -> Iterator[Attempt]:
     found = fuse_groups(as_table(y), as_table(weights), lam2)
-    status = "optimal" if found.converged else "stalled"
-    return Solution(
-        found.mu.reshape(y.shape),
-        {"iterations": found.rounds},
-        "projected Newton iterations",
-        status,
-    )
+    details = {"iterations": found.rounds}
+    solution = Solution(found.mu.reshape(y.shape), details, "projected Newton iterations")
+    yield Attempt(solution, found.duals)
 
 
 @problem.certificate
-def _gap(mu: Floats, y: Floats, weights: Weights, lam2: float) -> Evidence:
-    y, weights = as_table(y), as_table(weights)
-    return group_evidence(as_table(mu), y, weights, lam2, fuse_groups(y, weights, lam2).duals)
+def _gap(mu: Floats, hint: Floats, y: Floats, weights: Weights, lam2: float) -> Evidence:
+    return group_evidence(as_table(mu), as_table(y), as_table(weights), lam2, hint)
 
 
 @by_axis

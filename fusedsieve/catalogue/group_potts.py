@@ -34,6 +34,26 @@ def _size(fit: Fit) -> float:
     return float(fit.blocks.value.size + 2 * fit.jumps.size)
 
 
+def _present(y: Floats, weights: Weights) -> tuple[Any, Any]:
+    """Return the rows that hold a value, and for every row the one of those whose fit it takes."""
+    if weights is None:
+        return slice(None), slice(None)
+    present = as_table(weights).any(axis=1)
+    return np.flatnonzero(present), np.maximum(present.cumsum() - 1, 0)
+
+
+def _closed_up(y: Floats, weights: Weights, min_length: int) -> tuple[Floats, Weights, int]:
+    """Leave out the rows with no value. Cross-validation may leave fewer than `min_length`."""
+    rows = _present(y, weights)[0]
+    return y[rows], None if weights is None else weights[rows], min(min_length, len(y[rows]))
+
+
+def _follow(mu: cp.Variable, y: Floats, weights: Weights) -> tuple[Any, list[cp.Constraint]]:
+    """Return μ's rows that hold a value, and the constraint that the others follow them."""
+    rows, source = _present(y, weights)
+    return (mu, []) if len(y[rows]) == len(y) else (mu[rows], [mu == mu[rows[source]]])
+
+
 @register(
     name="group_potts",
     formula="RSS + jump_cost·(rows that differ from the row before)",
@@ -49,8 +69,11 @@ def problem(
     mu: cp.Variable, y: Floats, weights: Weights, jump_cost: float, min_length: int
 ) -> cp.Problem:
     """Declare it with one 0/1 variable for each pair of neighbouring rows."""
-    jump, switches = jump_switches(mu, float(np.ptp(y, axis=0).max()), min_length)
-    return cp.Problem(cp.Minimize(terms.rss(y - mu, weights) + jump_cost * cp.sum(jump)), switches)
+    rows, ties = _follow(mu, y, weights)
+    y, weights, min_length = _closed_up(y, weights, min_length)
+    jump, switches = jump_switches(rows, float(np.ptp(y, axis=0).max()), min_length)
+    objective = terms.rss(y - rows, weights) + jump_cost * cp.sum(jump)
+    return cp.Problem(cp.Minimize(objective), switches + ties)
 
 
 problem.guide = Guide(
@@ -65,16 +88,17 @@ problem.guide = Guide(
 def _shortest_path(
     mu: cp.Variable, y: Floats, weights: Weights, jump_cost: float, min_length: int
 ) -> cp.Problem:
-    arcs = every_arc(y, weights, min_length)
+    rows, ties = _follow(mu, y, weights)
+    arcs = every_arc(*_closed_up(y, weights, min_length))
     chosen = cp.Variable(arcs.length.size, boolean=True, name="chosen")
     objective = arcs.mean_cost @ chosen + jump_cost * (cp.sum(chosen) - 1)
-    return cp.Problem(cp.Minimize(objective), follows_path(mu, arcs, chosen, chosen))
+    return cp.Problem(cp.Minimize(objective), follows_path(rows, arcs, chosen, chosen) + ties)
 
 
 @problem.part("requirements")
 def _requirements(y: Floats, weights: Weights, min_length: int) -> None:
     require_table(y, weights)
-    require_length(y, min_length)
+    require_length(y[_present(y, weights)[0]], min_length)
 
 
 problem.test_data(three_columns)
@@ -91,23 +115,28 @@ def _objective(mu: Floats, y: Floats, weights: Weights, jump_cost: float, min_le
 
 @problem.infeasibility
 def _too_short(mu: Floats, y: Floats, weights: Weights, jump_cost: float, min_length: int) -> float:
-    return shortfall(_changes(mu), min_length)
+    return shortfall(_changes(mu[_present(y, weights)[0]]), _closed_up(y, weights, min_length)[2])
 
 
 @problem.exact_solver
 def _exact(y: Floats, weights: Weights, jump_cost: float, min_length: int) -> Floats:
-    table, w = as_table(y), as_table(weights)
+    table, w, min_length = _closed_up(as_table(y), as_table(weights), min_length)
     stops = shared_stops(table, w, jump_cost, min_length)
     means = [
         block_means(table[:, j].copy(), None if w is None else w[:, j].copy(), stops)[0]
         for j in range(table.shape[1])
     ]
-    return np.repeat(np.transpose(means), np.diff(stops, prepend=0), axis=0).reshape(y.shape)
+    mu = np.repeat(np.transpose(means), np.diff(stops, prepend=0), axis=0)
+    return mu[_present(y, weights)[1]].reshape(y.shape)
 
 
 @problem.certificate
 def _gap(mu: Floats, y: Floats, weights: Weights, jump_cost: float, min_length: int) -> Evidence:
-    return potts_evidence(mu, y, weights, jump_cost, 0.0, min_length)
+    rows = mu[_present(y, weights)[0]]
+    y, weights, min_length = _closed_up(y, weights, min_length)
+    found = potts_evidence(rows, y, weights, jump_cost, 0.0, min_length)
+    detours = int(_changes(mu).sum() - _changes(rows).sum())
+    return found._replace(gap=found.gap + jump_cost * detours)
 
 
 @by_axis
@@ -125,7 +154,7 @@ def group_potts(
     jump_cost : float
         In units of squared error; (p + 2)·σ²·log n is a good start.
     min_length : int
-        The fewest rows in a block.
+        The fewest rows in a block, not counting those whose values are all missing.
     **options
         As for `solve`. `weights` has one value a row or a cell, and single cells may be missing.
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -16,12 +17,12 @@ from ..certificates.evidence import MISPLACED, Evidence, misplaced
 from ..certificates.penalised import chain_evidence
 from ..certificates.trend import trend_evidence
 from ..core.pilot import Pilot
-from ..core.problem import Guide, Solution, Tuning, combinations
+from ..core.problem import Attempt, Guide, Solution, Tuning, combinations
 from ..core.registry import register
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
 from ..solvers.fusion import fuse
-from ..solvers.trend_filter import largest_trend_penalty, solve_trend
+from ..solvers.trend_filter import Trend, largest_trend_penalty, trend_guesses
 from ._shared import LAM2, l1, rss, tv
 
 ORDER = Parameter("order", "count", "degree of the pieces", default=1, power=0, structural=True)
@@ -67,7 +68,20 @@ def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
 
 
 def _size(fit: Fit) -> float:
-    return float(fit.details["knots"].size + fit.params["order"] + 1)
+    """Count the dimensions that the data see. Knots inside a gap may add none."""
+    knots, order, seen = fit.details["knots"], fit.params["order"], ~np.isnan(fit.y.ravel())
+    if seen.all():
+        return float(knots.size + order + 1)
+    data = _ordered(1.0 * seen, 1.0 * seen, fit.params.get("x"))
+    n, rows = data.y.size, np.arange(data.y.size)[data.place][knots] - order // 2 - 1
+    rows = np.r_[-order - 1 : 0, np.sort(rows), n - order - 1 : n]
+    # Each B-spline counts if it can be given an observed point of its own (Schoenberg and Whitney).
+    points, taken, size = np.r_[np.flatnonzero(data.y), n], 0, 0
+    for first, last in zip(rows + order + 1, rows[order + 1 :], strict=False):
+        taken = max(taken, int(np.searchsorted(points, first)))
+        if points[taken] <= last:
+            taken, size = taken + 1, size + 1
+    return float(size)
 
 
 @register(
@@ -102,7 +116,7 @@ def _objective(
     mu: Floats, y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
 ) -> float:
     data = _ordered(y, weights, x)
-    bends = Differences(order + 1, data.x).bends(mu[data.first])
+    bends = Differences(order + 1, data.x).bends(mu[data.first], data.y)
     return rss(mu, y, weights) + 2 * (lam2 * l1(bends, None))
 
 
@@ -117,24 +131,26 @@ def _as_points(knots: Ints, order: int, data: Ordered, n: int) -> Ints:
     return np.asarray(np.arange(n)[data.first][knots + order // 2 + 1])
 
 
-@problem.exact_solver
-def _specialised(
-    y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
-) -> Solution:
+def _fusion(data: Ordered, lam2: float, n: int) -> Solution:
+    """Solve order 0, where a gap may as well take the value before it."""
+    seen = ones_if_none(data.w, data.y) > 0
+    levels = fuse(data.y[seen], None if data.w is None else data.w[seen], lam2)
+    mu = levels[np.maximum(seen.cumsum() - 1, 0)]
+    return Solution(mu[data.place], {"knots": _as_points(np.flatnonzero(np.diff(mu)), 0, data, n)})
+
+
+@problem.part("attempts")
+def _attempts(
+    start: Floats | None, y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
+) -> Iterator[Attempt]:
     data = _ordered(y, weights, x)
-    if order == 0:  # Fusion, where a gap may as well take the value before it.
-        seen = ones_if_none(data.w, data.y) > 0
-        mu = fuse(data.y[seen], None if data.w is None else data.w[seen], lam2)[
-            np.maximum(seen.cumsum() - 1, 0)
-        ]
-        return Solution(
-            mu[data.place], {"knots": _as_points(np.flatnonzero(np.diff(mu)), 0, data, y.size)}
-        )
-    trend = solve_trend(data.y, data.w, lam2, order, data.x)
-    knots = _as_points(trend.knots, order, data, y.size)
-    details = {"knots": knots, "iterations": trend.iterations, "exact_knots": trend.exact_knots}
-    status = "optimal" if trend.converged else "stalled"
-    return Solution(trend.mu[data.place], details, "banded interior point", status, trend.gap)
+    if order == 0:
+        yield Attempt(_fusion(data, lam2, y.size), None)
+        return
+    for trend in trend_guesses(data.y, data.w, lam2, order, data.x):
+        knots = _as_points(trend.knots, order, data, y.size)
+        details = {"knots": knots, "iterations": trend.iterations, "exact_knots": trend.exact_knots}
+        yield Attempt(Solution(trend.mu[data.place], details, "banded interior point"), trend)
 
 
 @problem.part("marks")
@@ -154,7 +170,7 @@ def _knots(
 
 @problem.certificate
 def _gap(
-    mu: Floats, y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
+    mu: Floats, hint: Trend, y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
 ) -> Evidence:
     data = _ordered(y, weights, x)
     mu, seen = mu[data.first], ones_if_none(data.w, data.y) > 0
@@ -164,10 +180,9 @@ def _gap(
         )
         detour = 0.0 if seen.all() else max(tv(mu) - tv(mu[seen]), 0.0)
         return found._replace(gap=found.gap + 2 * lam2 * detour)
-    hint = solve_trend(data.y, data.w, lam2, order, data.x)
     found = trend_evidence(mu, data.y, data.w, lam2, Differences(order + 1, data.x), hint.duals)
     # High differences of a long smooth fit can be below rounding, where the gap cannot see them.
-    errors = beyond_rounding(mu - hint.mu, np.abs(mu)) * seen * hint.converged
+    errors = beyond_rounding(mu - hint.mu, np.abs(data.y)) * seen * hint.converged
     return found._replace(objection=misplaced(errors, MISPLACED * local_scale(data.y)))
 
 
@@ -179,7 +194,7 @@ def trend_filter(
 
     Order 0 is `fusion`. Above it the solver is iterative: a banded interior-point method runs until
     its duality gap is 1e-10 of the objective, and then solves on the knots that it found, where
-    rounding allows. ``fit.knots`` holds the points where the pieces meet.
+    that passes the certificate. ``fit.knots`` holds the points where the pieces meet.
 
     Parameters
     ----------

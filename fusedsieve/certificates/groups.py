@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from ..base.sums import beyond_rounding, local_scale, spread, weighted_sum
+from ..base.sums import (
+    beyond_rounding,
+    largest_dual,
+    local_scale,
+    spread,
+    weighted_sum,
+    within_data,
+)
 from ..base.types import Floats, Weights
 from .evidence import MISPLACED, Evidence, misplaced
 
@@ -12,14 +19,16 @@ DIRECTION = 1e4  # In units of rounding.
 def group_evidence(mu: Floats, y: Floats, weights: Weights, lam: float, hint: Floats) -> Evidence:
     """Bound how far the objective at `mu` is above its least value, from a hint at the duals."""
     w, norms = np.ones(y.shape) if weights is None else weights, np.linalg.norm(hint, axis=1)
-    duals = hint * np.divide(lam, norms, out=np.ones(norms.size), where=norms > lam)[:, None]
+    limit = min(lam, sum(map(largest_dual, y.T, w.T)))
+    duals = hint * np.divide(limit, norms, out=np.ones(norms.size), where=norms > limit)[:, None]
     padded, seen = np.pad(duals, ((1, 1), (0, 0))), w > 0
     inflow, held = padded[:-1] - padded[1:], np.where(seen, w, 1.0)
-    sizes = np.abs(y) + np.abs(mu) + (np.abs(padded[:-1]) + np.abs(padded[1:])) / held
+    sizes = np.abs(y) + within_data(mu, y) + (np.abs(padded[:-1]) + np.abs(padded[1:])) / held
     errors, steps = beyond_rounding(y - mu - inflow / held, sizes) * seen, np.diff(mu, axis=0)
     lengths = lam * np.linalg.norm(steps, axis=1)
     # A long step's direction is known only to the accuracy of its dual.
-    slackness = beyond_rounding(lengths - np.sum(duals * steps, axis=1), DIRECTION * lengths).sum()
+    doubt = DIRECTION * np.minimum(lengths, limit * np.linalg.norm(np.ptp(y, axis=0)))
+    slackness = beyond_rounding(lengths - np.sum(duals * steps, axis=1), doubt).sum()
     unheld = spread(np.r_[y, mu]) * np.abs(inflow[~seen]).sum() if not seen.all() else 0.0
     gap = weighted_sum(errors**2, w) + 2 * float(slackness + unheld)
     return Evidence(

@@ -147,6 +147,12 @@ def loss_evidence(
     """Bound how far 2·(Σ w·loss + lam1·‖μ‖₁ + lam2·TV) at `mu` is above its least value."""
     w, (lowest, highest), lam1 = ones_if_none(weights, mu), loss.span(), min(lam1, HUGE**0.5)
     lowest, highest = (min(lowest, 0.0), max(highest, 0.0)) if lam1 else (lowest, highest)
+    # A candidate beyond that range pays for the way back in full, and is forgiven nothing for it.
+    given, mu = mu, mu.clip(lowest, highest)
+    detour = w @ (loss.rise(mu, given) + lam1 * (np.abs(given) - np.abs(mu)))
+    detour += lam2 * np.sum(np.abs(np.diff(given)) - np.abs(np.diff(mu))) if detour else 0.0
+    steepest = (np.abs(loss.slopes(np.full(mu.size, end), 0.0)).max(0) for end in (lowest, highest))
+    most = float(w @ (np.maximum(*steepest) + lam1))  # No dual need be larger.
     steps = np.diff(mu) * np.abs(jump_signs(mu, 0.0, 0.0))  # Less those that are rounding.
 
     def slopes(reading: float) -> tuple[Floats, Floats]:
@@ -159,7 +165,7 @@ def loss_evidence(
         duals = find_duals(w * low, w * high, stiffness, jump_signs(mu, lam2, reading), lam2)
         g, (low, high) = np.diff(duals, prepend=0.0, append=0.0) / w, slopes(0.0)
         # A point whose slope is g, to rounding, is at its own best and adds nothing.
-        summed = (16 + np.sqrt(mu.size)) * np.abs(duals).max(initial=0.0)
+        summed = (16 + np.sqrt(mu.size)) * min(np.abs(duals).max(initial=0.0), most)
         off = beyond_rounding(g - np.clip(g, low, high), summed / w + np.abs(g)) > 0
         gains = np.zeros(mu.size)
         ends = [np.full(mu.size, value) for value in (lowest, highest, 0.0)]
@@ -169,6 +175,7 @@ def loss_evidence(
             nu = np.nan_to_num(nu).clip(lowest, highest)
             gain = g * (nu - mu) - loss.rise(mu, nu) - lam1 * (np.abs(nu) - np.abs(mu))
             gains = np.maximum(gains, gain)
-        return Evidence(2 * float(w[off] @ gains[off]) + edge_slackness(steps, duals, lam2), duals)
+        on_points = 2 * float(w[off] @ gains[off] + max(detour, 0.0))
+        return Evidence(on_points + edge_slackness(steps, duals, lam2), duals)
 
     return least_gap(gap_at, scale, typical_weight(weights) * mu.size * min(scale, scale**2))

@@ -4,8 +4,9 @@ For any duals |u| ≤ λ₂ and |s| ≤ λ₁, the objective at μ exceeds its l
 
     Σ w·(y − μ − Dᵀu/w − s)² + 2·Σ w·(λ₁·|μ| − s·μ) + 2·Σ(λ₂·|Dμ| − u·Dμ).
 
-Every term is nonnegative, so nothing cancels, and each point is forgiven only its own rounding. On
-a chain the duals are read off the candidate; on a graph they are somebody's hint.
+Every term is nonnegative, so nothing cancels. Each point is forgiven only its own rounding, of
+numbers no larger than the data allow. On a chain the duals are read off the candidate; on a graph
+they are somebody's hint.
 """
 
 from collections.abc import Callable
@@ -16,11 +17,13 @@ import numpy as np
 
 from ..base.sums import (
     beyond_rounding,
+    largest_dual,
     local_scale,
     ones_if_none,
     spread,
     typical_weight,
     weighted_sum,
+    within_data,
 )
 from ..base.types import EPS, Floats, Ints, Penalty, Weights
 from .chain import HUGE, find_duals, jump_signs, out_of_balance, sign_range
@@ -43,11 +46,12 @@ class Penalised(NamedTuple):
 
     def sizes(self, mu: Floats) -> Floats:
         """Return the size of the numbers that each point's residual is made from."""
-        return np.abs(self.y) + np.abs(mu)
+        return np.abs(self.y) + within_data(mu, self.y)
 
     def block_sizes(self, mu: Floats) -> Floats:
         """On a chain, add the largest residual in the point's block, whose rounding it shares."""
-        starts, residuals = np.flatnonzero(np.r_[True, mu[1:] != mu[:-1]]), np.abs(self.y - mu)
+        starts = np.flatnonzero(np.r_[True, mu[1:] != mu[:-1]])
+        residuals = within_data(self.y - mu, 2 * self.y)
         total, weight = (np.add.reduceat(v, starts) for v in (self.w * residuals, self.w))
         largest = np.minimum(np.maximum.reduceat(residuals, starts), LIGHT * total / weight)
         return self.sizes(mu) + np.repeat(largest, np.diff(starts, append=mu.size))
@@ -68,7 +72,7 @@ class Penalised(NamedTuple):
         """Return the points' share of the gap, and their errors, if y − μ − Dᵀu/w is `left`."""
         held = np.clip(left, *self.holds(mu, reading))
         errors, s = (
-            beyond_rounding(left - held, sizes + np.abs(left)),
+            beyond_rounding(left - held, sizes + within_data(left, self.y)),
             np.clip(held, -self.lam1, self.lam1),
         )
         slackness = self.lam1 * np.abs(mu) - s * mu
@@ -87,13 +91,13 @@ def edge_slackness(steps: Floats, duals: Floats, lam2: Penalty) -> float:
 
 def chain_gap(problem: Penalised, mu: Floats, reading: float) -> Evidence:
     """Return the gap from one reading of the candidate's jumps and zeros."""
-    y, w, _, lam2, _ = problem
+    y, w, lam1, lam2, _ = problem
     sizes = problem.block_sizes(mu)
     rounding, (low, high) = 4 * EPS * sizes, problem.holds(mu, reading)
     slopes = w * (mu - y + low - rounding), w * (mu - y + high + rounding)
     duals = find_duals(*slopes, w, jump_signs(mu, lam2, reading), lam2)
     into, out_of = np.r_[0.0, duals], np.r_[duals, 0.0]
-    sizes += (np.abs(into) + np.abs(out_of)) / w
+    sizes += np.minimum(np.abs(into) + np.abs(out_of), 2 * largest_dual(y, w, lam1)) / w
     gap = problem.gap(mu, y - mu - (into - out_of) / w, sizes, reading)[0]
     return Evidence(gap + edge_slackness(np.diff(mu), duals, lam2), duals)
 
@@ -146,9 +150,8 @@ def graph_evidence(
         inflow = exact.astype(float)
     else:
         inflow = np.bincount(heads, duals, y.size) - np.bincount(tails, duals, y.size)
-        carried = np.minimum(
-            lam2, np.abs(duals).max(initial=0.0)
-        )  # What an edge may once have held.
+        most = min(np.abs(duals).max(initial=0.0), largest_dual(y, problem.w))
+        carried = np.minimum(lam2, most)  # What an edge may once have held.
         sizes += 4 * np.bincount(edges.ravel(), np.repeat(carried, 2), y.size) / w
     left, steps = y - mu - inflow / w, mu[heads] - mu[tails]
     # Nothing holds a missing point but its edges, and some minimiser lies within the data's range.

@@ -1,30 +1,32 @@
-"""The duality gap of fused regression.
+"""The duality gap of fused regression, with the weights folded into the rows.
 
 Any θ for which every run I of columns has |Σ_I (Xᵀθ)ⱼ| ≤ λ₁·|I| + λ₂·(ends of I inside the signal)
-is dual feasible, and bounds the excess by Σ w·(r − θ/w)² + 2·(P(β) − βᵀXᵀθ), with r = y − Xβ.
-A residual is made feasible by shrinking it.
-"""
+is dual feasible, and bounds the excess by ‖r − θ‖² + 2·(P(β) − βᵀXᵀθ), with r = y − Xβ. Neither
+term can be negative. A hint is made feasible by shrinking it.
 
-from typing import Any
+Each product in Xᵀθ is forgiven its own rounding, which no hint can raise: θ is first cut to the
+length of y. So a proof is for a design that differs from X by about that rounding.
+"""
 
 import numpy as np
 
-from ..base.sums import ones_if_none, weighted_sum
-from ..base.types import EPS, Floats, Weights
+from ..base.design import PRODUCT_ROUNDING, VANISHING, Design
+from ..base.types import EPS, Floats
 from ..kernels.duals import worst_interval
-from .chain import HUGE
+from .chain import HUGE, out_of_balance, sign_range
 from .evidence import Evidence
 
 MOST_SHRINKS = 100
 
 
-def _feasible_share(force: Floats, lam1: float, lam2: float) -> float:
+def _feasible_share(force: Floats, doubt: Floats, lam1: float, lam2: float) -> float:
     """Return the largest s ≤ 1 for which s·force meets every run's limit (Dinkelbach's method)."""
     ones, share = np.ones(force.size), 1.0
     entry, leave = np.r_[0.0, ones[1:]], np.r_[ones[1:], 0.0]
     for _ in range(MOST_SHRINKS):
         excess, length, ends = max(
-            worst_interval(s * force, ones, entry, leave, lam1, lam2) for s in (share, -share)
+            worst_interval(share * (side * force - doubt), ones, entry, leave, lam1, lam2)
+            for side in (1, -1)
         )
         if excess <= 0:
             return share
@@ -34,17 +36,31 @@ def _feasible_share(force: Floats, lam1: float, lam2: float) -> float:
 
 
 def regression_evidence(
-    beta: Floats, y: Floats, weights: Weights, design: Any, lam1: float, lam2: float, hint: Floats
+    beta: Floats, y: Floats, design: Design, lam1: float, lam2: float, hint: Floats
 ) -> Evidence:
-    """Bound the excess at `beta`, by the residuals of `hint`, which is anybody's coefficients."""
-    w, (lam1, lam2) = ones_if_none(weights, y), (min(lam, HUGE**0.5) for lam in (lam1, lam2))
-    r, residual = y - design @ beta, y - design @ hint
-    force = (w * residual) @ design
-    # Each sum of products is forgiven its own rounding, without which λ₁ = 0 could not be met.
-    rounding = 128 * EPS * float(np.max((w * np.abs(y)) @ abs(design)))
-    share = _feasible_share(force, lam1 + rounding, lam2)
+    """Bound the excess at `beta`, from a `hint` at the minimiser's residuals."""
+    lam1, lam2 = min(lam1, HUGE**0.5), min(lam2, HUGE**0.5) * (beta.size > 1)
+    theta, total = hint, design.total
+    for _ in range(2 if lam1 == 0 and not design.hides_level else 0):
+        theta = theta - total * (
+            total @ theta / (total @ total)
+        )  # No penalty holds a common level.
+    length, longest = float(np.linalg.norm(theta)), float(np.linalg.norm(y))
+    if length > longest:
+        theta, length = theta * (longest / length), longest
+    force = design.rmatvec(theta)
+    if lam1 == 0 and design.hides_level:
+        force -= design.shares * force.sum()
+    doubt = (PRODUCT_ROUNDING if lam1 or lam2 else VANISHING) * length * design.lengths
+
+    r, (low, high) = y - design.matvec(beta), sign_range(beta, 0.0)
+    slopes = lam1 * low - force - doubt, lam1 * high - force + doubt
+    rounding = (64 * EPS * longest) ** 2  # Of the residuals themselves.
+    if not out_of_balance(*slopes, np.sign(np.diff(beta)), lam2):  # The second term is 0.
+        return Evidence(float(np.sum((r - theta) ** 2)), theta, rounding=rounding)
+    share = _feasible_share(force, doubt, lam1, lam2)
+    level = 0.0 if lam1 else float(np.average(beta, weights=design.lengths + 1e-300))
     penalty = lam1 * np.abs(beta).sum() + lam2 * np.abs(np.diff(beta)).sum()
-    gap = weighted_sum((r - share * residual) ** 2, w) + 2 * (penalty - share * (beta @ force))
-    return Evidence(
-        float(gap), share * w * residual, rounding=4 * rounding * float(np.abs(hint).sum())
-    )
+    slackness = abs(penalty - share * ((beta - level) @ force))
+    gap = float(np.sum((r - share * theta) ** 2) + 2 * slackness)
+    return Evidence(gap, share * theta, rounding=rounding)

@@ -62,15 +62,18 @@ def _coarse(runs: Runs, mu: Floats) -> Runs:
     )
 
 
-def _errors(mu: Floats, y: Floats, weights: Weights) -> tuple[float, float]:
-    """Return the candidate's RSS, and how much of that the rounding of its levels may explain."""
-    residuals, rounding = np.abs(y - mu), 4 * EPS * np.abs(mu)
-    explained = np.minimum(rounding, residuals) * residuals
-    return weighted_sum(residuals**2, weights), weighted_sum(explained, weights)
+def _level_rounding(y: Floats, weights: Weights) -> float:
+    """Return the squared error that rounding the blocks' levels may add."""
+    return float(y.size * typical_weight(weights) * (2 * EPS * np.median(np.abs(y))) ** 2)
 
 
 def _summing(size: float, n: int) -> float:
-    return EPS * (64 + 2 * np.sqrt(n)) * size  # The rounding of a sum of n terms.
+    return EPS * (64 + 2 * np.sqrt(n)) * max(size, 0.0)  # The rounding of a sum of n terms.
+
+
+def _priced_summing(least: float, price: float, n: int) -> float:
+    """Return the rounding of potentials. A price past twice the optimum is never needed."""
+    return _summing(least + min(price, 2 * least), n)
 
 
 def potts_evidence(
@@ -82,7 +85,7 @@ def potts_evidence(
     min_length: int = 1,
 ) -> Evidence:
     """Bound how far the Potts objective at `mu` is above its least value."""
-    runs, (rss, rounding) = _points(y, weights), _errors(mu, y, weights)
+    runs, rss = _points(y, weights), weighted_sum((y - mu) ** 2, weights)
     jumps = _jumps(mu)
     objective = rss + jump_cost * jumps.size + nonzero_cost * np.count_nonzero(mu)
     # A lower price still gives a lower bound, and one past the objective would only swamp it.
@@ -92,13 +95,15 @@ def potts_evidence(
         <= MOST_STEPS
     ):
         found, blocks, _ = potentials(runs, price, nonzero_cost, min_length, MOST_STEPS)
-    rounding += _summing(objective + price, y.size)
+    rounding = _level_rounding(y, weights)
     if blocks < 0:
         found, blocks, _ = potentials(
             _coarse(runs, mu), price, nonzero_cost, min_length, MOST_STEPS
         )
         gap = max(objective - (found[-1] - price), 0.0) if blocks > 0 else np.inf
+        rounding += _priced_summing(found[-1] - price, price, y.size) if blocks > 0 else 0.0
         return Evidence(gap, None, UNPROVED, False, rounding)
+    rounding += _priced_summing(found[-1] - price, price, y.size)
     dual = {"potentials": found - price, "jump_price": price, "nonzero_price": nonzero_cost}
     return Evidence(objective - (found[-1] - price), dual, "potentials", True, rounding)
 
@@ -122,10 +127,7 @@ def robust_potts_evidence(
         tried = np.unique(np.r_[own[:: 1 + own.size // 40], np.quantile(y, np.linspace(0, 1, 40))])
         cells = np.array([tried, tried])
     found = capped_potentials(y, w, cap, price, cells[0], cells[1]) - price
-    rounding = (
-        _summing(objective + price, y.size)
-        + _errors(mu, y + centre, w * (np.abs(y + centre - mu) < cap))[1]
-    )
+    rounding = _priced_summing(found[-1], price, y.size) + _level_rounding(y + centre, weights)
     if provable:
         return Evidence(
             objective - found[-1],
@@ -177,15 +179,15 @@ def block_sieve_evidence(
     mu: Floats, y: Floats, weights: Weights, max_blocks: int, max_nonzero: int, min_length: int = 1
 ) -> Evidence:
     """Bound how far the RSS of a feasible `mu` is above the least within both budgets."""
-    runs, (rss, rounding), n = _points(y, weights), _errors(mu, y, weights), y.size
+    runs, rss, n = _points(y, weights), weighted_sum((y - mu) ** 2, weights), y.size
     budgets = np.array([min(max_blocks, n, 2 * max_nonzero + 1), min(max_nonzero, n)], float)
     provable = n <= MOST_PRICED
     bound, doubt, dual = _priced_bound(
         runs if provable else _coarse(runs, mu), budgets, min_length, rss
     )
-    rounding += _summing(rss, n)
+    rounding = _level_rounding(y, weights) + _summing(bound, n)
     if rss - bound + doubt <= rounding + NO_GAP * min(
-        rss, n * typical_weight(weights) * local_scale(y) ** 2
+        bound, n * typical_weight(weights) * local_scale(y) ** 2
     ):
         if provable:
             return Evidence(
@@ -194,7 +196,8 @@ def block_sieve_evidence(
         return Evidence(max(rss - bound, 0.0), None, UNPROVED, False, rounding)
     if (least := _plain_least(runs, int(budgets[0]), int(budgets[1]), min_length)) is not None:
         method = "prices leave a gap, so every fit within the budgets was tried"
-        rounding += _summing(dual["nonzero_price"] * budgets[1], n)  # As a priced search rounds.
+        priced = min(dual["nonzero_price"] * budgets[1], weighted_sum(y**2, weights))
+        rounding += _summing(least + priced, n)  # As a priced search rounds.
         return Evidence(rss - least, dual | {"least": least}, method, True, rounding)
     method = (
         f"too long to prove: prices leave a gap of {rss - bound:.2g}, so it was compared with the "

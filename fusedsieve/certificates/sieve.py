@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.sums import local_scale, ones_if_none, typical_weight, weighted_sum
+from ..base.sums import local_scale, ones_if_none, typical_weight, weighted_sum, within_data
 from ..base.types import EPS, Floats, Weights
 from ..kernels.duals import worst_interval
 from .chain import sign_range
@@ -32,7 +32,8 @@ def slacks(
     mu: Floats, y: Floats, w: Weights, l1_bound: float, tv_bound: float, sup_bound: float
 ) -> list[Slack]:
     """Return the slack in the ℓ1, TV and sup bounds."""
-    sizes, steps, scale = np.abs(mu) + np.abs(y) * (mu != 0), np.abs(np.diff(mu)), local_scale(y)
+    sizes = within_data(mu, y) + np.abs(y) * (mu != 0)
+    steps, scale = np.abs(np.diff(mu)), local_scale(y)
     used = (weighted_sum(np.abs(mu), w), float(steps.sum()), float(np.abs(mu).max()))
     roundings = (
         weighted_sum(sizes, w),

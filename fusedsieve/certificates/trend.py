@@ -7,7 +7,7 @@ hint spoils Dᵀu, and summing the candidate's own residuals is the accurate way
 import numpy as np
 
 from ..base.differences import Differences
-from ..base.sums import beyond_rounding, ones_if_none, spread, weighted_sum
+from ..base.sums import beyond_rounding, ones_if_none, spread, weighted_sum, within_data
 from ..base.types import Floats, Weights
 from .evidence import Evidence
 from .penalised import edge_slackness
@@ -21,10 +21,10 @@ def trend_evidence(
     Differences within the rounding of `mu` itself count as zero.
     """
     w = ones_if_none(weights, y)
-    seen, rounded = w > 0, np.abs(y) + np.abs(mu)
+    seen, rounded = w > 0, np.abs(y) + within_data(mu, y)
     if y.size <= operator.count:
         return Evidence(weighted_sum(beyond_rounding(y - mu, rounded) ** 2, w), np.zeros(0))
-    bends, reach = operator.bends(mu), spread(np.r_[y, mu])
+    bends, reach = operator.bends(mu, y), spread(np.r_[y, mu])
 
     def evidence(duals: Floats, inflow: Floats) -> Evidence:
         errors = beyond_rounding(y - mu - inflow / np.where(seen, w, 1.0), rounded)

@@ -21,3 +21,4 @@ class Answer(NamedTuple):
     variables: Params | None = None  # The declaration's other named variables.
     duals: list[Any] | None = None  # One for each declared constraint.
     helpers: list[Floats] | None = None  # The value of every variable, in CVXPY's order.
+    hint: Any = None  # An iterative solver's guess at the duals, for the certificate to verify.

@@ -53,7 +53,7 @@ def read_answer(
 
 
 def _advice(task: Task) -> str:
-    return "try solver='exact'" if "exact" in task.problem.parts else "try another solver"
+    return "try solver='exact'" if task.problem.has_solver else "try another solver"
 
 
 def _require_values(task: Task, solver: str, outcome: Outcome) -> None:

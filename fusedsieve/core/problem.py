@@ -39,6 +39,13 @@ class Solution(NamedTuple):
     gap: float | None = None
 
 
+class Attempt(NamedTuple):
+    """One try by an iterative built-in, and the hint from which its certificate can judge it."""
+
+    solution: Solution
+    hint: Any
+
+
 @dataclass(frozen=True)
 class Tuning:
     """How a problem's parameters can be chosen. What is left out rules out the methods it serves.
@@ -162,6 +169,11 @@ class Problem:
     def takes_weights(self) -> bool:
         """Whether the declaration has a `weights` argument."""
         return self.parts["declaration"][1]
+
+    @property
+    def has_solver(self) -> bool:
+        """Whether it has a solver of its own."""
+        return "exact" in self.parts or "attempts" in self.parts
 
     @property
     def takes_arrays(self) -> bool:

@@ -9,6 +9,7 @@ from ..base.types import Floats, Params
 from .answer import Answer
 from .backends import FINISHED
 from .cvxpy_route import solve_with_cvxpy
+from .iterating import best_attempt
 from .problem import BUILTINS, Solution
 from .task import Task
 
@@ -25,11 +26,11 @@ class Route(NamedTuple):
 DEFAULT_ROUTE = Route()
 
 
-def _own_answer(task: Task, allow_inexact: bool, start: Floats | None) -> Answer:
+def _own_answer(task: Task, start: Floats | None) -> Answer:
     problem = task.problem
-    if start is not None and "warm_solver" in problem.parts:
-        found = task.call("warm_solver", start)
-    elif problem.builtin:
+    if "exact" not in problem.parts:
+        return best_attempt(task, start)
+    if problem.builtin:
         found = task.call("exact")
     else:  # Somebody else's code may write to its input or return anything.
         found = task.with_values(task.data.y.copy()).call("exact")
@@ -37,15 +38,18 @@ def _own_answer(task: Task, allow_inexact: bool, start: Floats | None) -> Answer
         found = found._replace(mu=task.read(found.mu, f"the answer of {problem.name}", True))
     if not isinstance(found, Solution):
         return Answer(found)
-    if found.status not in FINISHED and not allow_inexact:
-        gap = "" if found.gap is None else f" and gap {found.gap:.3g}"
-        raise SolverError(
-            f"the {found.solver} solver stopped on {problem.name} with status "
-            f"{found.status!r}{gap}; "
-            "pass allow_inexact=True for this answer",
-            found.status,
-        )
     return Answer(found.mu, found.solver, found.status, details=found.details, gap=found.gap)
+
+
+def _finished(task: Task, found: Answer, allow_inexact: bool) -> Answer:
+    if found.status in FINISHED or allow_inexact:
+        return found
+    gap = "" if found.gap is None else f" and gap {found.gap:.3g}"
+    raise SolverError(
+        f"the {found.solver} solver stopped on {task.problem.name} with status "
+        f"{found.status!r}{gap}; pass allow_inexact=True for this answer",
+        found.status,
+    )
 
 
 def _rational_answer(task: Task) -> Answer:
@@ -63,12 +67,12 @@ def _rational_answer(task: Task) -> Answer:
 def find_answer(task: Task, route: Route = DEFAULT_ROUTE, start: Floats | None = None) -> Answer:
     """Solve. "exact" is the problem's own solver, which may take a `start`, or else CVXPY."""
     solver, time_limit, allow_inexact, options = route
-    if solver != "rational" and (solver != "exact" or "exact" not in task.problem.parts):
+    if solver != "rational" and (solver != "exact" or not task.problem.has_solver):
         return solve_with_cvxpy(
             task, None if solver == "exact" else solver, time_limit, allow_inexact, options
         )
     if time_limit is not None or options is not None:
         raise ValueError("time_limit and solver_options are for CVXPY solvers; name one in solver=")
-    return (
-        _rational_answer(task) if solver == "rational" else _own_answer(task, allow_inexact, start)
-    )
+    if solver == "rational":
+        return _rational_answer(task)
+    return _finished(task, _own_answer(task, start), allow_inexact)

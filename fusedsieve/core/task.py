@@ -12,12 +12,12 @@ import numpy as np
 from ..base.errors import unknown, warn
 from ..base.lazy import cp
 from ..base.regions import grid_edges
-from ..base.sums import local_scale, typical_step, typical_weight
+from ..base.sums import local_scale, ones_if_none, typical_step, typical_weight
 from ..base.types import Floats, Ints, Params
 from ..inputs.arrays import LARGEST, as_floats, finite_array, is_vector, whole_number
-from ..inputs.data import Data
+from ..inputs.data import Data, read_data
 from ..inputs.graphs import read_graph
-from ..inputs.noise import read_noisy_data
+from ..inputs.noise import even_out
 from ..solvers.means import read_partition
 from .backends import PREFER_LINEAR, default_solver, run_solver
 from .convexity import require_convex
@@ -109,8 +109,8 @@ class Task:
         kept = array.ravel()[data.observed] if whole and data.observed is not None else array
         return kept.reshape(self.mu_shape)
 
-    def _hints(self) -> list[float]:
-        """List the parameters that are in the data's units."""
+    def prices(self) -> list[float]:
+        """List the penalties, each in the data's units."""
         specs, weight = self.problem.parameters.items(), typical_weight(self.data.weights)
         prices = {name: spec.power for name, spec in specs if spec.kind == "penalty" and spec.power}
         return [(self.arguments[name] / weight) ** (1 / power) for name, power in prices.items()]
@@ -118,12 +118,12 @@ class Task:
     @property
     def step(self) -> float:
         """The typical step between neighbouring values of y."""
-        return typical_step(self.data.seen, self._hints())
+        return typical_step(self.data.seen, self.prices())
 
     @property
     def scale(self) -> float:
         """The local scale of y, which tolerances follow."""
-        return local_scale(self.data.seen, self._hints())
+        return local_scale(self.data.seen, self.prices())
 
     def declare(self, solver: str | None = None) -> tuple[cp.Problem, cp.Variable]:
         """Call the declaration that suits `solver`."""
@@ -250,9 +250,30 @@ def bind(problem: Problem, data: Data, given: Params) -> Task:
     return task
 
 
-def read_for(problem: Problem, y: Any, weights: Any, nan_policy: str, noise: str) -> Data:
+def position_order(problem: Problem, data: Data, given: Params) -> Ints | None:
+    """Return the points in the order of their positions; None if that is the order that they have.
+
+    Tied points are shuffled, in a way that does not depend on the order of the rows.
+    """
+    specs = [spec for spec in problem.parameters.values() if spec.kind == "positions"]
+    if len(specs) != 1 or given.get(specs[0].name) is None or not is_vector(data.shape):
+        return None
+    x = specs[0].check(given[specs[0].name], data)
+    x = x if data.observed is None else x[data.observed]
+    if np.all(x[1:] > x[:-1]):
+        return None
+    weights = ones_if_none(data.weights, data.y)
+    order = np.lexsort((weights, np.where(weights > 0, data.y, 0.0), x))
+    return order[np.lexsort((np.random.default_rng(0).random(x.size), x[order]))]
+
+
+def read_for(
+    problem: Problem, y: Any, weights: Any, nan_policy: str, noise: str, given: Params
+) -> Data:
     """Check the data for a problem, and warn if a user's own problem will not see their gaps."""
-    data = read_noisy_data(y, weights, nan_policy, noise, problem.takes_arrays)
+    data = read_data(y, weights, nan_policy, problem.takes_arrays)
+    if noise != "even":
+        even_out(data, noise, position_order(problem, data, given))
     if problem.shape is None and not is_vector(data.shape):
         data.index = None  # The points of an image are not its rows.
     if not (problem.builtin or problem.gaps) and place_gaps(problem, data).observed is not None:
@@ -270,4 +291,4 @@ def prepare(
 ) -> Task:
     """Check everything that a caller passed."""
     found = lookup(problem)
-    return bind(found, read_for(found, y, weights, nan_policy, noise), given)
+    return bind(found, read_for(found, y, weights, nan_policy, noise, given), given)

@@ -10,21 +10,17 @@ import numpy as np
 
 from ..base.errors import SolverError, UnsuitableSolverError
 from ..base.lazy import cp
-from ..base.sums import beyond_rounding, spread, typical_weight
-from ..base.types import EPS, Floats
+from ..base.types import EPS
 from ..certificates.evidence import Evidence
 from .answer import Answer
 from .cvxpy_route import solve_with_cvxpy
-from .expressions import is_integer, is_local, summands, value_of
-from .losses import predicted
+from .expressions import is_integer, is_local, value_of
+from .iterating import best_attempt
 from .proofs import branch_and_bound, dual_bound
 from .routes import Route, find_answer
 from .task import READING_TOLERANCE, Task
+from .tolerances import RELATIVE_INFEASIBILITY, gap_tolerance, least_size
 
-RELATIVE_GAP = 1e-7
-RELATIVE_INFEASIBILITY = 1e-7
-# Noise's lower quartile step is 0.45σ, so this many make a size a little above the noise's own.
-STEPS_A_RESIDUAL = 8
 # Past this many entries, a user's own certificate is not checked by a solve of the declaration.
 LONGEST_SECOND_OPINION = 50_000
 
@@ -79,36 +75,6 @@ class Certificate:
         )
 
 
-def gap_tolerance(
-    task: Task, mu: Floats, objective: float, relative: float, helpers: Any = None
-) -> float:
-    """Return a share of the objective's size, as far as spikes and offsets did not make that size.
-
-    A floor is added for objectives of 0.
-    """
-    data, scale = task.data, task.scale
-    mass, size = (
-        data.y.size * typical_weight(data.weights),
-        abs(objective) if np.isfinite(objective) else 0.0,
-    )
-    if "gap_scale" in task.problem.parts:
-        return relative * float(task.ask("gap_scale", size, mass, task.step))
-    if task.problem.builtin:
-        residuals = beyond_rounding(data.y - predicted(task, mu, {}), np.abs(data.y))
-        typical = max(task.step, float(np.quantile(residuals, 0.5, method="lower")))
-        return (
-            relative * min(size, mass * (STEPS_A_RESIDUAL * typical) ** 2)
-            + mass * (relative * scale) ** 2
-        )
-    if size and (declared := task.declared_at(mu, helpers)) is not None:  # Terms may cancel.
-        size = sum(
-            abs(factor * value_of(term).item())
-            for factor, term in summands(declared.objective.expr)
-        )
-    # We do not know the loss, so the floor suits both a squared and an absolute one.
-    return relative * (size * scale / spread(data.seen) + 1e-3 * mass * min(scale, scale**2))
-
-
 def _integer_evidence(task: Task, objective: float, tolerance: float, made_by: str) -> Evidence:
     declared, mu = task.declare()
     if (found := branch_and_bound(declared, mu, tolerance / 2, objective)) is not None:
@@ -120,7 +86,8 @@ def _integer_evidence(task: Task, objective: float, tolerance: float, made_by: s
                 least = task.objective(rival.mu, rival.tolerance, rival.helpers)
                 method = f"too large to prove: compared with the answer of {solver}"
                 # Its integers are whole only to 1e-6, and its objective is no better.
-                return Evidence(objective - least, None, method, False, 10 * tolerance)
+                doubt = 10 * gap_tolerance(task, abs(least))
+                return Evidence(objective - least, None, method, False, doubt)
     return Evidence(
         np.inf, None, "too large to prove, and no other solver is at hand to compare with", False
     )
@@ -162,7 +129,7 @@ def _user_s_evidence(task: Task, answer: Answer, objective: float, tolerance: fl
     # An attached objective may differ from the declared one, which is what the bound is on.
     value = value_of(declared.objective).item()
     found, beaten_by = _declared_evidence(task, declared, value, tolerance, answer.solver)
-    found = found._replace(rounding=found.rounding + 16 * EPS * abs(objective))
+    found = found._replace(rounding=found.rounding + 16 * EPS * least_size(value, found.gap))
     if claimed is None:
         return found
     if beaten_by > claimed + 2 * (tolerance + found.rounding):
@@ -176,9 +143,12 @@ def _user_s_evidence(task: Task, answer: Answer, objective: float, tolerance: fl
     return Evidence(float(claimed), verified=False)
 
 
-def _own_evidence(task: Task, mu: Floats, objective: float) -> Evidence:
+def _own_evidence(task: Task, answer: Answer, objective: float) -> Evidence:
     """Run a built-in's check. Where that proves nothing, our solver's answer may still refute."""
-    found: Evidence = task.call("certificate", mu)
+    hints = []
+    if "attempts" in task.problem.parts:
+        hints = [best_attempt(task).hint if answer.hint is None else answer.hint]
+    found: Evidence = task.call("certificate", answer.mu, *hints)
     if found.verified:
         return found
     rival = find_answer(task, Route(allow_inexact=True)).mu
@@ -212,19 +182,16 @@ def certify_task(task: Task, answer: Answer) -> Certificate:
         task.objective(mu, 0.0, helpers),
         task.infeasibility(mu, 0.0, helpers),
     )
-    tolerance, feasible = (
-        gap_tolerance(task, mu, objective, RELATIVE_GAP, helpers),
-        infeasibility <= RELATIVE_INFEASIBILITY,
-    )
+    feasible = infeasibility <= RELATIVE_INFEASIBILITY
     if not feasible and (task.problem.discrete or not task.problem.builtin):
         found = Evidence(np.inf, method="it breaks a constraint, or lies outside a term's domain")
     elif not np.isfinite(objective):
         found = Evidence(np.inf, method="its objective is not finite")
     elif task.problem.builtin:
-        found = _own_evidence(task, mu, objective)
+        found = _own_evidence(task, answer, objective)
     else:
-        found = _user_s_evidence(task, answer, objective, tolerance)
-    tolerance += found.rounding
+        found = _user_s_evidence(task, answer, objective, gap_tolerance(task, abs(objective)))
+    tolerance = gap_tolerance(task, least_size(objective, found.gap)) + found.rounding
     objection = found.objection
     # A slightly infeasible point may be slightly below the optimum, but not by this much.
     if feasible and found.gap < -(100 if infeasibility else 1) * tolerance:

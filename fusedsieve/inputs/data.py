@@ -62,6 +62,14 @@ class Data:
         y, missing = self.y[self.source], weights == 0
         return replace(self, y=y, weights=weights, observed=None, source=None, missing=missing)
 
+    def in_order(self, order: Ints | None) -> "Data":
+        """Return the points alone, in another order."""
+        if order is None:
+            return self
+        weights = None if self.weights is None else self.weights[order]
+        missing = None if self.missing is None else self.missing[order]
+        return Data(self.y[order], weights, order.shape, missing=missing)
+
     def expand(self, values: Any) -> Any:
         """Put one value an observed point back into the input's shape."""
         return (values if self.source is None else values[self.source]).reshape(self.shape)

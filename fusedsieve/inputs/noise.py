@@ -136,15 +136,23 @@ def sigma_of(data: Data, sigma: float | None) -> float:
     return found
 
 
-def read_noisy_data(y: Any, weights: Any, nan_policy: str, noise: str, grid: bool = False) -> Data:
-    """Validate a signal and, if its noise is "uneven", weight it to make that even."""
+def even_out(data: Data, noise: str, order: Ints | None = None) -> None:
+    """If the noise is "uneven", weight the points to make it even. Neighbours follow `order`."""
     if noise not in ("even", "uneven"):
         raise ValueError(unknown("noise", noise, ("even", "uneven")))
+    if noise == "even":
+        return
+    if not is_vector(data.shape):
+        raise ValueError("noise='uneven' needs a series; for an image pass weights=1/σ²")
+    along = data.in_order(order)
+    found = evening_weights(along.y, along.weights)
+    data.weights = found if found is None or order is None else found[np.argsort(order)]
+
+
+def read_noisy_data(y: Any, weights: Any, nan_policy: str, noise: str, grid: bool = False) -> Data:
+    """Validate a signal and, if its noise is "uneven", weight it to make that even."""
     data = read_data(y, weights, nan_policy, grid)
-    if noise == "uneven":
-        if not is_vector(data.shape):
-            raise ValueError("noise='uneven' needs a series; for an image pass weights=1/σ²")
-        data.weights = evening_weights(data.y, data.weights)
+    even_out(data, noise)
     return data
 
 

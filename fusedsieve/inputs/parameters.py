@@ -12,6 +12,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from ..base.design import Design, is_operator
 from ..base.errors import unknown
 from ..base.lazy import pd
 from ..base.types import Floats
@@ -27,6 +28,7 @@ from .arrays import (
 from .data import Data
 
 REQUIRED: Any = _Argument.empty
+TRANSPOSE_ROUNDING = 1e-5  # An operator may compute in float32.
 _CHECKED = WeakValueDictionary[int, Any]()  # Our own read-only copies of designs.
 
 
@@ -41,7 +43,7 @@ class Parameter:
         ``"penalty"`` (finite, at least 0), ``"bound"`` (at least 0, may be infinite), ``"count"``
         (a whole number of at least `minimum`; None stands for n), ``"choice"`` (one of `choices`),
         ``"per_edge"`` (n − 1 penalties), ``"graph"`` (`edges` and `edge_weights`), ``"rows"`` (a
-        dense or sparse matrix with one row a point), ``"positions"`` (a number or date for each
+        matrix or `LinearOperator` with one row a point), ``"positions"`` (a number or date for each
         point) or ``"any"``.
     help : str
     default : optional
@@ -115,6 +117,21 @@ def _per_edge(spec: Parameter, value: Any, data: Data) -> Floats:
     )
 
 
+def _checked_operator(operator: Any, name: str) -> Any:
+    """Try an operator once in each direction, since its entries cannot be looked at."""
+    rng, (rows, columns) = np.random.default_rng(0), operator.shape
+    right, left = rng.standard_normal(columns), rng.standard_normal(rows)
+    try:
+        there = finite_array(operator.matvec(right), f"{name}.matvec(x)")
+        back = finite_array(operator.rmatvec(left), f"{name}.rmatvec(x)")
+    except NotImplementedError:
+        raise ValueError(f"{name} needs rmatvec, its product with the transpose") from None
+    size = np.abs(left) @ np.abs(there) + np.abs(right) @ np.abs(back)
+    if abs(left @ there - right @ back) > TRANSPOSE_ROUNDING * size:
+        raise ValueError(f"{name}.rmatvec is not the transpose of its matvec")
+    return operator
+
+
 def _rows(spec: Parameter, value: Any, data: Data) -> Any:
     require_aligned(value, spec.name, data.index)
     if hasattr(value, "tocoo"):
@@ -122,16 +139,19 @@ def _rows(spec: Parameter, value: Any, data: Data) -> Any:
 
         matrix = csr_array(value, copy=True)
         matrix.data = finite_array(matrix.data, f"{spec.name}.data")
+    elif isinstance(value, Design):  # Ours, and made from a checked matrix.
+        matrix = value
+    elif is_operator(value):
+        matrix = _checked_operator(value, spec.name)
     elif _CHECKED.get(id(value)) is value:  # Tuning binds one large matrix many times.
         matrix = value
     else:
         matrix = finite_array(value, spec.name)
         matrix.flags.writeable, _CHECKED[id(matrix)] = False, matrix
-    if matrix.ndim != 2 or matrix.shape[0] != data.length or not matrix.shape[1]:
+    if len(matrix.shape) != 2 or matrix.shape[0] != data.length or not matrix.shape[1]:
         raise ValueError(
             f"{spec.name} has shape {matrix.shape}; expected {data.length} rows, one for each "
-            "value "
-            "of y, and at least one column"
+            "value of y, and at least one column"
         )
     return matrix
 

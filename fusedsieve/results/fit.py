@@ -50,6 +50,7 @@ class Fit(Table):
     """
 
     selection: Selection | None = None
+    _hint: Any = None  # A pickle leaves it out, since it can be found again.
 
     def __init__(self, task: Task, answer: Answer) -> None:
         self._task, self._data, self._values = task, task.data, answer.mu
@@ -59,6 +60,7 @@ class Fit(Table):
         self.solver, self.status, self.tolerance = answer.solver, answer.status, answer.tolerance
         self._details, self._bound, self._gap = answer.details, answer.bound, answer.gap
         self._variables, self._duals, self._helpers = answer.variables, answer.duals, answer.helpers
+        self._hint = answer.hint
         self._builtin, self._has_details = task.problem.builtin, "details" in task.problem.parts
 
     @cached_property
@@ -151,7 +153,8 @@ class Fit(Table):
     @cached_property
     def certificate(self) -> Certificate:
         """The check of optimality; see `certify`."""
-        return certify_task(self._task, Answer(self._values, self.solver, helpers=self._helpers))
+        answer = Answer(self._values, self.solver, helpers=self._helpers, hint=self._hint)
+        return certify_task(self._task, answer)
 
     @cached_property
     def _marks(self) -> Params:

@@ -1,9 +1,10 @@
 """Cross-validation for ordered data.
 
 Fold k holds every point whose index is k modulo the number of folds, so each held-out point keeps
-its neighbours. The problem is solved at full length, so budgets, vectors of parameters and graphs
-keep their meaning, and the held-out points are scored by its own loss. A problem that keeps gaps
-gives them the weight 0; for any other they are filled in from their neighbours.
+its neighbours; points with positions are counted in the order of those. The problem is solved at
+full length, so budgets, vectors of parameters and graphs keep their meaning, and the held-out
+points are scored by its own loss. A problem that keeps gaps gives them the weight 0; for any other
+they are filled in from their neighbours.
 """
 
 import itertools
@@ -24,7 +25,7 @@ from ..core.jobs import run_jobs
 from ..core.losses import named_variables, point_losses, probe_values
 from ..core.problem import Problem
 from ..core.routes import Route, find_answer
-from ..core.task import Task, bind
+from ..core.task import Task, bind, position_order
 from ..inputs.data import Data
 
 CANDIDATES_A_JOB = 16
@@ -90,8 +91,15 @@ def _fold_scores(
     tasks = [bind(problem, data, params) for params in candidates[part]]
     shape = tasks[0].shaped(tasks[0].data.y).shape
     units = np.arange(math.prod(shape)) // (shape[1] if tasks[0].by_rows(shape) else 1)
-    held = units % folds == fold
-    training = _training(tasks[0], held, kind)
+    order = position_order(problem, tasks[0].data, tasks[0].params)
+    if order is None:
+        held = units % folds == fold
+        training = _training(tasks[0], held, kind)
+    else:
+        along = replace(tasks[0], data=tasks[0].data.in_order(order))
+        back = np.argsort(order)
+        held = back % folds == fold
+        training = _training(along, held[order], kind).in_order(back)
     start = None
     for task in tasks:
         try:

@@ -1,8 +1,8 @@
 """Choosing a problem's parameters from the data."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..core.pilot import Pilot
 from ..core.problem import Problem, combinations
 from ..core.registry import lookup
 from ..core.routes import Route, find_answer
-from ..core.task import Task, bind, check_names, place_gaps, read_for
+from ..core.task import Task, bind, check_names, place_gaps, position_order, read_for
 from ..inputs.arrays import is_vector, whole_number
 from ..inputs.data import Data
 from ..inputs.graphs import read_graph
@@ -25,6 +25,7 @@ from ..inputs.noise import sigma_of
 from ..results.fit import Fit
 from ..results.selection import Selection
 from .cross_validation import Scored, cross_validate, is_blurred, within_one_error
+from .grid_ends import edge_notice, further_candidates
 from .squeezing import squeeze
 
 METHODS = ("squeeze", "sure", "bic", "cv", "theory")  # In order of preference.
@@ -142,21 +143,88 @@ def _best(scores: list[Scored], scale: float) -> int:
         raise SolverError(
             f"no candidate could be scored: {(failures or ['every loss is infinite'])[0]}"
         )
-    if failures:
-        warn(f"{len(failures)} of {len(scores)} candidates failed and were skipped: {failures[0]}")
     return int(np.argmax(values <= values.min() + TIED * abs(values.min()) + (EPS * scale) ** 2))
+
+
+class Search(NamedTuple):
+    """The candidates with their scores, the one to take, and what there is to say of that."""
+
+    candidates: list[Params]
+    scores: list[Scored]
+    best: int
+    notice: str = ""
+    rule: str = ""
+
+
+def _search(
+    problem: Problem,
+    candidates: list[Params],
+    score: Callable[[list[Params]], list[Scored]],
+    scale: float,
+    asked: Grid,
+) -> Search:
+    """Score the candidates. Our own grid goes on while the score falls; the `asked` one stays."""
+    scores = score(candidates)
+    prices = [name for name, spec in problem.parameters.items() if spec.kind == "penalty"]
+    ours = [name for name in prices if name not in asked]
+    while True:
+        values, best = [scored.score for scored in scores], _best(scores, scale)
+        if not (more := further_candidates(candidates, values, best, ours)):
+            break
+        candidates, scores = candidates + more, scores + score(more)
+    if failures := [scored.failure for scored in scores if scored.failure]:
+        warn(f"{len(failures)} of {len(scores)} candidates failed and were skipped: {failures[0]}")
+    return Search(candidates, scores, best, edge_notice(problem, candidates, values, best, asked))
+
+
+def _selection(
+    method: str, pilot: Pilot, fixed: Params, search: Search, kind: str = "squared"
+) -> Selection:
+    free = [{k: v for k, v in row.items() if k not in fixed} for row in search.candidates]
+    failed = sum(bool(scored.failure) for scored in search.scores)
+    rows = [
+        row | {"score": float(scored.score)} | ({"failure": scored.failure} if failed else {})
+        for row, scored in zip(free, search.scores, strict=True)
+    ]
+    summary = f"{describe(free[search.best]) or 'nothing'} chosen by {method}"
+    if len(rows) > 1:
+        summary += f" from {len(rows)} candidates"
+    if search.rule:
+        summary += f", {search.rule}"
+    if failed:
+        summary += f" ({failed} failed)"
+    if kind == "declared":
+        summary += ", scored by the loss in its declaration"
+    if method != "cv":
+        summary += f", with sigma {cell(pilot.sigma)}"
+    if search.notice:
+        summary += f". {search.notice}"
+    return Selection(method, pilot.sigma, summary, rows, search.best, search.notice)
+
+
+def _neighbours(problem: Problem, data: Data, fixed: Params) -> Data:
+    """Return the observed points, with the edges along which their noise shows."""
+    if not problem.on_graph and is_vector(data.shape):
+        return data.in_order(position_order(problem, data, fixed))
+    joined, kept = replace(data), data.with_places()
+    if not problem.on_graph:  # Down each column of a table, across its gaps.
+        points = np.arange(data.size).reshape(data.shape[0], -1).T
+        points = points.ravel() if kept.missing is None else points[~kept.missing[points]]
+        pairs = np.column_stack([points[:-1], points[1:]])
+        return replace(kept, edges=pairs[np.diff(pairs % (data.size // data.shape[0]))[:, 0] == 0])
+    pairs = read_graph(joined, fixed.get("edges"), fixed.get("edge_weights"))[0]
+    if joined.edges is None or kept.missing is None:
+        return joined
+    whole = ~kept.missing[pairs].any(axis=1)
+    return replace(kept, edges=pairs[whole]) if whole.any() else joined
 
 
 def _pilot(problem: Problem, data: Data, fixed: Params, sigma: float | None) -> Pilot:
     """Estimate the noise between observed neighbours, and keep the gaps if the problem does."""
-    connected, kept = replace(data), replace(place_gaps(problem, data))
+    kept = replace(place_gaps(problem, data))
     if problem.on_graph:
-        for each in (connected, kept):
-            read_graph(each, fixed.get("edges"), fixed.get("edge_weights"))
-    elif not is_vector(data.shape):
-        weights = None if kept.weights is None else replace(kept, y=kept.weights).seen
-        connected = Data(kept.seen, weights, kept.seen.shape)
-    return Pilot(kept, sigma_of(connected, sigma))
+        read_graph(kept, fixed.get("edges"), fixed.get("edge_weights"))
+    return Pilot(kept, sigma_of(_neighbours(problem, data, fixed), sigma))
 
 
 def _squeezed(pilot: Pilot, name: str, fixed: Params) -> tuple[Params, Selection]:
@@ -207,7 +275,8 @@ def tune(
         held-out points; "theory" applies Theorem 2.7; "squeeze" finds (2.16)'s vector. The default
         is the first of squeeze, sure, bic and cv that applies.
     grid : dict, optional
-        Values to try for each parameter. A problem of your own needs one.
+        Values to try for each parameter. A problem of your own needs one. If the best lies at its
+        end, ``fit.selection.notice`` says so; our own grids go on while the score falls.
     sigma : float, optional
         The noise's standard deviation. The default is `noise_level`.
     folds, n_jobs : int
@@ -228,45 +297,32 @@ def tune(
     found = lookup(problem)
     method = _choose_method(found, method, grid is not None)
     folds = whole_number("folds", folds, 2)
-    data = read_for(found, y, weights, nan_policy, noise)
-    fixed, route = (
-        _checked(found, data, params),
-        Route(solver, time_limit, allow_inexact, solver_options),
-    )
+    data = read_for(found, y, weights, nan_policy, noise, params)
+    fixed = _checked(found, data, params)
+    route = Route(solver, time_limit, allow_inexact, solver_options)
     pilot = _pilot(found, data, fixed, sigma)
     if method == "squeeze":
         chosen, selection = _squeezed(pilot, str(_edge_parameter(found)), fixed)
+    elif method == "theory":
+        assert found.tuning.theory is not None
+        chosen = found.tuning.theory(pilot, fixed)
+        selection = _selection(method, pilot, fixed, Search([chosen], [Scored(0.0)], 0))
     else:
-        if method == "theory":
-            assert found.tuning.theory is not None
-            candidates, scores, kind = [found.tuning.theory(pilot, fixed)], [Scored(0.0)], "squared"
-        else:
-            candidates = _candidates(found, pilot, fixed, grid)
-            first = bind(found, data, candidates[0])
-            kind = _scoring(first, method)
+        candidates = _candidates(found, pilot, fixed, grid)
+        first = bind(found, data, candidates[0])
+        kind = _scoring(first, method)
+
+        def score(rows: list[Params]) -> list[Scored]:
             if method == "cv":
-                scores = cross_validate(first, candidates, folds, kind, route, n_jobs)
-            else:
-                scores = _criterion(found, pilot, candidates, method, route)
-        best = _best(scores, local_scale(data.y))
-        if blurred := method == "cv" and is_blurred(first, kind):
-            best = within_one_error(scores, best)
-        chosen, failed = candidates[best], sum(bool(scored.failure) for scored in scores)
-        rows = [
-            {name: value for name, value in row.items() if name not in fixed}
-            | {"score": float(score)}
-            | ({"failure": failure} if failed else {})
-            for row, (score, failure, _, _) in zip(candidates, scores, strict=True)
-        ]
-        summary = (
-            describe({name: v for name, v in chosen.items() if name not in fixed}) or "nothing"
-        )
-        summary += f" chosen by {method}" + (f" from {len(rows)} candidates" * (len(rows) > 1))
-        summary += ", as the simplest within one standard error" * blurred
-        summary += f" ({failed} failed)" * bool(failed)
-        summary += ", scored by the loss in its declaration" * (kind == "declared")
-        summary += "" if method == "cv" else f", with sigma {cell(pilot.sigma)}"
-        selection = Selection(method, pilot.sigma, summary, rows, best)
+                return cross_validate(first, rows, folds, kind, route, n_jobs)
+            return _criterion(found, pilot, rows, method, route)
+
+        search = _search(found, candidates, score, local_scale(data.y), grid or {})
+        if method == "cv" and is_blurred(first, kind):
+            best = within_one_error(search.scores, search.best)
+            search = search._replace(best=best, rule="as the simplest within one standard error")
+        chosen = search.candidates[search.best]
+        selection = _selection(method, pilot, fixed, search, kind)
     fit = solve_task(bind(found, data, chosen), route)
     fit.selection = selection
     return fit

@@ -25,11 +25,10 @@ EMPTY = 1e-4  # The share of a typical weight with which a block's empty column 
 
 
 class GroupFit(NamedTuple):
-    """The fit, the duals between its rows, and whether those are feasible."""
+    """The fit, the duals between its rows, and the rounds that it took."""
 
     mu: Floats
     duals: Floats
-    converged: bool
     rounds: int
 
 
@@ -115,7 +114,7 @@ def fuse_groups(y: Floats, weights: Weights, lam: float) -> GroupFit:
     """Minimise RSS + 2·lam·Σ‖μᵢ − μᵢ₋₁‖₂ over the rows of μ. A weight of 0 marks a missing cell."""
     n, p = y.shape
     if lam == 0 or n == 1:
-        return GroupFit(y.copy(), np.zeros((n - 1, p)), True, 0)
+        return GroupFit(y.copy(), np.zeros((n - 1, p)), 0)
     centre = np.array([harmless_centre(column) for column in y.T])
     y, w = np.ascontiguousarray((y - centre).T), None if weights is None else weights.T.copy()
     lam, unit = min(lam, HUGE_PENALTY**0.5), typical_weight(weights)
@@ -154,6 +153,4 @@ def fuse_groups(y: Floats, weights: Weights, lam: float) -> GroupFit:
         places = np.searchsorted(starts, new)
         starts, z = np.insert(starts, places, new), np.insert(z, places - 1, 0.0)
     mu = np.repeat(levels + centre, lengths, axis=0)
-    return GroupFit(
-        mu, duals.T, rounds < MOST_ROUNDS and error <= 1e-7 + 4 * rounding / lam, rounds
-    )
+    return GroupFit(mu, duals.T, rounds)

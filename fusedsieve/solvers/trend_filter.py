@@ -6,6 +6,7 @@ z₊(λ − u) = z₋(λ + u) = 0. Mehrotra's predictor and corrector drive thos
 """
 
 import itertools
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -153,7 +154,7 @@ def _run_peaks(flags: Bools, values: Floats) -> Ints:
     return np.asarray(places[order][np.diff(run[order], prepend=0) > 0])
 
 
-def _finish(system: _System, near: Trend, bends: Floats, most: float) -> Trend:
+def _finish(system: _System, near: Trend, bends: Floats, most: float) -> Trend | None:
     """Hold the knots' duals at ±λ and all other bends at 0, solve, and swap any that disagree."""
     lam, mu, u, signs = system.lam, near.mu, near.duals, np.zeros(bends.size)
     signs[near.knots] = np.sign(bends[near.knots])
@@ -180,39 +181,41 @@ def _finish(system: _System, near: Trend, bends: Floats, most: float) -> Trend:
             )
         peaks = _run_peaks(over, np.abs(u))
         signs[against], signs[peaks] = 0.0, np.sign(u[peaks])
-    return near
+    return None
 
 
-def solve_trend(
+def trend_guesses(
     y: Floats, weights: Weights, lam: float, order: int, x: Floats | None = None
-) -> Trend:
-    """Minimise RSS + 2·lam·‖D⁽ᵒʳᵈᵉʳ⁺¹⁾μ‖₁. A weight of 0 marks a gap; `x` must rise."""
+) -> Iterator[Trend]:
+    """Yield guesses at the minimiser of RSS + 2·lam·‖D⁽ᵒʳᵈᵉʳ⁺¹⁾μ‖₁. The caller judges them.
+
+    A weight of 0 marks a gap, and `x` must rise.
+    """
     w, operator = ones_if_none(weights, y), Differences(order + 1, x)
     no_knots, zeros = np.empty(0, np.int64), np.zeros(max(y.size - order - 1, 0))
     if lam == 0:
         places = np.arange(y.size) if x is None else x
         mu = np.where(w > 0, y, np.interp(places, places[w > 0], y[w > 0]))
-        return Trend(mu, np.flatnonzero(operator.bends(mu)) if zeros.size else no_knots, zeros)
+        yield Trend(mu, np.flatnonzero(operator.bends(mu, y)) if zeros.size else no_knots, zeros)
+        return
     if zeros.size == 0 and w.all():
-        return Trend(y.copy(), no_knots, zeros)
+        yield Trend(y.copy(), no_knots, zeros)
+        return
     polynomial = operator.polynomial(y, w)
     residuals = (y - polynomial) * (w > 0)
     if lam >= largest_trend_penalty(y, w, operator) or not residuals.any():
-        return Trend(
-            polynomial, no_knots, operator.integrate(w * residuals) if zeros.size else zeros
-        )
+        duals = operator.integrate(w * residuals) if zeros.size else zeros
+        yield Trend(polynomial, no_knots, duals)
+        return
     scale, unit = float(np.abs(residuals).max()), float(w.mean())
     spacing = 1.0 if x is None else float(np.ptp(x)) / (x.size - 1)
     dual_unit = scale * unit * spacing**order
-    operator = Differences(order + 1, None if x is None else (x - x[0]) / spacing)
-    system = _System(residuals / scale, w / unit, lam / dual_unit, operator)
+    system = _System(residuals / scale, w / unit, lam / dual_unit, operator.in_units_of(spacing))
     # A spike must not loosen the target everywhere else.
     seen = y[w > 0]
     is_spiky = scale > SPIKY * np.median(np.abs(seen - np.median(seen)))
     most = y.size * (local_scale(seen) / scale) ** 2 if is_spiky else np.inf
-    found = _finish(system, *_interior_point(system, most), most)
-    return found._replace(
-        mu=polynomial + scale * found.mu,
-        duals=found.duals * dual_unit,
-        gap=found.gap * scale**2 * unit,
-    )
+    near, bends = _interior_point(system, most)
+    for found in (_finish(system, near, bends, most), near):
+        if found is not None:
+            yield found._replace(mu=polynomial + scale * found.mu, duals=found.duals * dual_unit)

@@ -25,7 +25,7 @@ from ..core.problem import Problem
 from ..core.proofs import branch_and_bound
 from ..core.routes import Route, find_answer
 from ..core.task import READING_TOLERANCE, Task, prepare
-from ..core.verdict import RELATIVE_GAP, gap_tolerance
+from ..core.tolerances import gap_tolerance
 from ..results.fit import Fit
 
 OBJECTIVE_TOLERANCE = 1e-6  # Of the objective.
@@ -150,7 +150,7 @@ def _reference_row(fit: Fit, task: Task, seconds: float) -> Row:
         if (
             not verdict.ok
             and not undecided
-            and ("exact" in task.problem.parts or "too loose" not in verdict.method)
+            and (task.problem.has_solver or "too loose" not in verdict.method)
         ):
             return row._replace(
                 status="failed", note=f"its certificate does not pass: {verdict.method}"
@@ -178,9 +178,7 @@ def _row(name: str, fit: Fit, reference: Fit, task: Task, seconds: float) -> Row
     distance = float(np.abs(fit.mu - reference.mu).max())
     row = Row(name, fit.objective, gap, distance, len(fit.blocks), "agrees", seconds)
     broken = task.infeasibility(mu, fit.tolerance, fit._helpers)
-    allowed = gap_tolerance(
-        task, reference._values, reference.objective, OBJECTIVE_TOLERANCE, reference._helpers
-    )
+    allowed = gap_tolerance(task, abs(reference.objective), OBJECTIVE_TOLERANCE)
     allowed += 16 * EPS * abs(reference.objective)
     if fit.status == "time_limit":
         # What it has so far must not contradict the reference.
@@ -220,9 +218,7 @@ def _row(name: str, fit: Fit, reference: Fit, task: Task, seconds: float) -> Row
 
 
 def _branch(task: Task, reference: Fit) -> Answer:
-    tolerance = gap_tolerance(
-        task, reference._values, reference.objective, RELATIVE_GAP, reference._helpers
-    )
+    tolerance = gap_tolerance(task, abs(reference.objective))
     found = branch_and_bound(*task.declare(), tolerance)
     if found is None or found[1] is None:
         raise UnsuitableSolverError("too many choices to search")
@@ -308,12 +304,10 @@ def crosscheck(
     reasons = _default_solvers(task) if listed is None else {}
     chosen = list(reasons if listed is None else listed)
     inexact = Route(allow_inexact=True)
-    if "exact" in task.problem.parts and task.data.y.size <= 100_000:
+    if task.problem.has_solver and task.data.y.size <= 100_000:
         solve_task(task, inexact)  # Compile first, so that the time shown is the solver's.
     started = perf_counter()
-    reference = solve_task(
-        task, Route(time_limit=None if "exact" in task.problem.parts else time_limit)
-    )
+    reference = solve_task(task, Route(time_limit=None if task.problem.has_solver else time_limit))
     rows = [_reference_row(reference, task, perf_counter() - started)]
     with progress_bar(len(chosen), "solvers") as tick:
         for solver in chosen:

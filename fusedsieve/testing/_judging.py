@@ -16,7 +16,8 @@ from ..core.cvxpy_route import solve_with_cvxpy
 from ..core.foreign import ForeignSolver
 from ..core.losses import mu_scale
 from ..core.task import Task, prepare
-from ..core.verdict import certify_task, gap_tolerance
+from ..core.tolerances import gap_tolerance
+from ..core.verdict import certify_task
 from ..inputs.arrays import as_floats
 from ..results.fit import Fit
 from ..studies.crosscheck import (
@@ -61,7 +62,7 @@ def _compare_objectives(
 ) -> Failure | None:
     relative = rtol if reference.exact else max(rtol, OBJECTIVE_TOLERANCE)
     least, failures = reference.objective, []
-    allowed = gap_tolerance(task, reference._values, least, relative, reference._helpers)
+    allowed = gap_tolerance(task, abs(least), relative)
     for reading in (0.0, rtol * task.scale):
         objective = task.objective(mu, reading)
         excess = float(beyond_rounding(np.array(objective - least), 8 * abs(least)))

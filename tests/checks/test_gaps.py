@@ -11,6 +11,7 @@ from scipy.special import expit, huber
 from support import blocky
 
 import fusedsieve as fs
+from fusedsieve.base.design import weighted
 from fusedsieve.base.differences import Differences
 from fusedsieve.certificates import losses
 from fusedsieve.certificates.groups import group_evidence
@@ -173,14 +174,17 @@ def test_the_gap_of_a_regression_from_any_hint(lam1):
     cp.Problem(cp.Minimize(W @ (Y - design @ beta) ** 2 + 2 * penalty)).solve("CLARABEL")
     for hint in candidates(beta.value):
         beta.value = mu = rng.standard_normal(7)
-        found = regression_evidence(mu, Y, W, design, lam1, lam2, hint)
+        folded, target = weighted(design, Y, W)
+        hint = target - folded @ hint
+        found = regression_evidence(mu, target, folded, lam1, lam2, hint)
+        found = found._replace(dual=np.sqrt(W) * found.dual)
         primal = W @ (Y - design @ mu) ** 2 + 2 * penalty.value
         assert found.gap == pytest.approx(primal - found.dual @ (2 * Y - found.dual / W))
         assert found.rounding < 1e-9
         # The dual point is feasible, and has been shrunk no more than that takes.
         largest = cp.Problem(cp.Maximize(found.dual @ design @ beta), [penalty <= 1])
         assert largest.solve("CLARABEL") <= 1 + 1e-6
-        assert largest.value > 1 - 1e-6 or np.allclose(found.dual, W * (Y - design @ hint))
+        assert largest.value > 1 - 1e-6 or np.allclose(found.dual, np.sqrt(W) * hint)
 
 
 @pytest.mark.parametrize(

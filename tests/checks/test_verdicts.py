@@ -11,6 +11,7 @@ from support import BUILTINS, blocky, declared, lad, poisson, sample, typical
 
 import fusedsieve as fs
 from fusedsieve.certificates import conic, segmentation
+from fusedsieve.certificates.penalised import graph_evidence
 from fusedsieve.testing import assert_solution, check_solver
 
 TOY = fs.signals.toy().y
@@ -295,3 +296,21 @@ def test_a_user_s_integer_problem_is_proved_or_not_ok(monkeypatch):
     assert (by_scip.ok, by_scip.proved) == (True, False)
     assert not fs.certify(problem, y, fit.mu + 0.01, cost=1).ok
     assert_allclose(fit.variables["jump"], np.abs(np.diff(fit.mu)) > 1e-3, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", [*BUILTINS, "l2"])
+def test_no_candidate_raises_its_own_tolerance(name):
+    y = sample(name, blocky())
+    params = {"lam2": 2} if name == "l2" and declared() else typical(name, blocky())
+    best = fs.solve(name, y, **params)
+    for size in (1, 1e4, 1e17):
+        for wrong in (best.mu + size, best.mu * (1 + size), np.flip(best.mu) - size):
+            verdict = fs.certify(name, y, wrong, **params)
+            assert not verdict.ok
+            assert verdict.tolerance <= best.certificate.tolerance * (1 + 1e-6)
+
+
+def test_a_flow_around_a_cycle_buys_no_slack():
+    y, edges = np.array([0.0, 3, 6]), np.array([[0, 1], [1, 2], [2, 0]])
+    found = graph_evidence(np.full(3, 9.0), y, None, 0.0, np.full(3, 1e18), edges, np.full(3, 1e18))
+    assert found.gap >= 3 * 6**2

@@ -128,3 +128,13 @@ def test_the_memory_limit_is_adjustable():
 
 def test_the_interval_programme_is_right_on_an_offset():
     assert fs.crosscheck("1.4", 1e5 + blocky(n=12), max_blocks=3, solvers=["HIGHS"]).ok
+
+
+@pytest.mark.parametrize("solver", ["exact", "HIGHS", "SCIP"])
+def test_missing_rows_do_not_count_toward_a_block_s_length(solver):
+    y, params = np.c_[[9, np.nan, np.nan, 0, 0, 0, 0]], {"min_length": 3, "nan_policy": "omit"}
+    fit = fs.group_potts(y, jump_cost=1, solver=solver, **params)
+    np.testing.assert_allclose(fit.mu, 1.8, atol=1e-3)
+    assert not fs.certify("group_potts", y, np.c_[[9, 9, 9, 0, 0, 0, 0]], jump_cost=1, **params)
+    with pytest.raises(ValueError, match="only 5 points"):
+        fs.group_potts(y, jump_cost=1, min_length=6, nan_policy="omit")

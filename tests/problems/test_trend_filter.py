@@ -48,6 +48,7 @@ def test_knots_are_where_the_lines_meet():
 
 def test_a_stall_is_an_error_unless_accepted(monkeypatch):
     monkeypatch.setattr("fusedsieve.solvers.trend_filter.PATIENCE", 0)
+    monkeypatch.setattr("fusedsieve.solvers.trend_filter.MOST_SWAPS", 0)
     with pytest.raises(fs.SolverError, match="stalled"):
         fs.trend_filter(blocky(), 2)
     assert fs.trend_filter(blocky(), 2, allow_inexact=True).status == "stalled"
@@ -59,3 +60,44 @@ def test_a_spike_does_not_loosen_the_target_elsewhere(order):
         y = blocky(seed, 300)
         y[[70, 200]] = 1e7
         assert fs.trend_filter(y, 20, order).certificate.proved, seed
+
+
+def test_a_missing_point_is_not_left_to_rounding():
+    fit = fs.trend_filter([4, 1, np.nan, 0, 3], 1, x=[0, 3, 6, 7, 9], nan_policy="omit")
+    assert fit.objective == pytest.approx(4.27778, abs=1e-5)
+    assert -1 < fit.mu[2] < 1
+    assert fit.certificate.proved
+
+
+def test_noisy_sines_with_gaps():
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        y = np.sin(np.arange(80) / 8) + 0.3 * rng.standard_normal(80)
+        y[rng.random(80) < 0.4] = np.nan
+        fit = fs.trend_filter(y, 10 ** rng.uniform(-2, 1), nan_policy="omit")
+        assert fs.certify("trend_filter", y, fit.mu, nan_policy="omit", **fit.params).proved, seed
+        assert np.abs(fit.mu).max() < 9, seed
+
+
+def test_a_cubic_at_random_positions_passes_its_certificate():
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 2000, 2000)
+    y = 3 * np.sin(9 * x / 2000) + 0.5 * rng.standard_normal(2000)
+    assert fs.trend_filter(y, 1e6, 3, x=x).certificate.proved
+    assert not fs.certify(
+        "trend_filter", y, fs.trend_filter(y, 2e6, 3, x=x), lam2=1e6, order=3, x=x
+    )
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_degrees_of_freedom_with_gaps_are_the_divergence(order):
+    y = blocky(n=30)
+    y[[3, 4, 5, 6, 11, 13, 14, 20, 21, 22, 29]] = np.nan
+    for lam2 in (0.01, 0.3):
+        fit, *nudged = (
+            fs.trend_filter(y + 1e-4 * step, lam2, order, nan_policy="omit")
+            for step in [0, *np.eye(30)]
+        )
+        slopes = [(other.mu[i] - fit.mu[i]) / 1e-4 for i, other in enumerate(nudged)]
+        size = fs.problems()["trend_filter"].tuning.size(fit)
+        assert size == pytest.approx(np.sum(slopes, where=~np.isnan(y)), abs=0.05)

@@ -109,3 +109,30 @@ def test_the_other_problems_tune_on_blocks_and_on_degenerate_data(name):
         assert fit.certificate.ok
         assert np.isfinite(fit.mu).all()
         assert y.size < 100 or np.abs(fit.jumps - 60).min() <= 1
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "cv"}, {"noise": "uneven"}])
+def test_rows_in_any_order_are_tuned_as_the_sorted_ones(options):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 10, 300)
+    y, order = np.sin(3 * x) + 0.05 * (1 + x) * rng.normal(size=300), np.argsort(x)
+    mixed, in_order = (fs.tune("trend_filter", y[k], x=x[k], **options) for k in (..., order))
+    assert mixed.selection.sigma == pytest.approx(in_order.selection.sigma)
+    np.testing.assert_allclose(mixed.curve, in_order.curve, rtol=1e-6)
+    np.testing.assert_allclose(mixed.mu[order], in_order.mu, atol=1e-8)
+
+
+def test_our_grid_goes_on_while_the_score_falls_and_a_user_s_gets_a_notice():
+    rng = np.random.default_rng(0)
+    design, truth = rng.normal(size=(60, 20)).cumsum(1), np.repeat([1, -1], 10)
+    y = design @ truth + 1e-3 * rng.normal(size=60)
+    fit = fs.tune("fused_regression", y, design=design)
+    assert fit.curve.lam2.min() < fit.params["lam2"] < 0.1
+    np.testing.assert_allclose(fit.mu, truth, atol=3e-4)
+    assert fit.selection.notice == ""
+    short = fs.tune("fused_regression", y, design=design, grid={"lam2": [100, 10, 1]})
+    assert len(short.curve) == 3
+    assert "lam2=1, the least value of the grid" in short.selection.notice
+    assert short.selection.notice in short.summary
+    noise = rng.normal(size=200)
+    assert "try larger" in fs.tune("fusion", noise, grid={"lam2": [0, 0.1]}).selection.notice
