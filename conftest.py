@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import fusedsieve as fs
-from fusedsieve.core import registry
+from fusedsieve.core.problems import registry
 
 matplotlib.use("Agg")
 

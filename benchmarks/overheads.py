@@ -13,7 +13,7 @@ import pandas as pd
 
 import fusedsieve as fs
 from fusedsieve.cli import main as command
-from fusedsieve.core.backends import ACCURACY
+from fusedsieve.core.declarations.backends import ACCURACY
 
 from .measuring import in_new_process, race, show
 from .segmentation import even_blocks

@@ -28,9 +28,9 @@ from .catalogue import (
     trend_filter,
     weighted_fusion,
 )
-from .core.problem import Problem, Solution, Tuning
-from .core.registry import problems, register
-from .core.verdict import Certificate
+from .core.problems.problem import Problem, Solution, Tuning
+from .core.problems.registry import problems, register
+from .core.verdicts.verdict import Certificate
 from .inputs.noise import noise_level, noise_profile
 from .inputs.parameters import Parameter
 from .results.fit import Fit

@@ -6,7 +6,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-from .core.registry import RELEASED
+from .core.problems.registry import RELEASED
 
 _ROUTES = "core.verdict api.certifying api.solving api.modelling core.cvxpy_route"
 # Each old module, and the modules that now hold its names.

@@ -19,9 +19,9 @@ from .catalogue._shared import rss
 from .certificates.prices import Priced, best_prices
 from .inputs.arrays import whole_number
 from .inputs.data import read_data
-from .kernels.blocks import block_means
+from .kernels.fusion.blocks import block_means
 from .results.drawing import plot_ladder
-from .solvers.segmentation import potts_segmentation
+from .solvers.counts.segmentation import potts_segmentation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

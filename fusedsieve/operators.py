@@ -10,10 +10,14 @@ import numpy as np
 from .base.types import Floats, Penalty
 from .inputs.arrays import as_floats, nonnegative_vector, real_number
 from .inputs.data import read_data
-from .kernels.compiling import with_compiled_twin
-from .kernels.prox import compiled_hard_threshold, compiled_prox_fusion, compiled_soft_threshold
-from .kernels.thresholds import soft
-from .solvers.fusion import fuse
+from .kernels.fusion.prox import (
+    compiled_hard_threshold,
+    compiled_prox_fusion,
+    compiled_soft_threshold,
+)
+from .kernels.fusion.thresholds import soft
+from .kernels.runtime.compiling import with_compiled_twin
+from .solvers.chains.fusion import fuse
 
 __all__ = ["hard_threshold", "prox_fusion", "soft_threshold"]
 

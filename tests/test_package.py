@@ -45,7 +45,7 @@ def test_an_emptied_cache_file_is_compiled_again(copy, tmp_path):
 
 
 def test_a_signature_keeps_its_own_file_whatever_is_saved_beside_it(tmp_path):
-    from fusedsieve.kernels.machine_code import CodeFiles
+    from fusedsieve.kernels.runtime.machine_code import CodeFiles
 
     # Two processes that start from an empty folder, and then meet.
     for folder, key in (("one", "plain"), ("other", "weighted")):

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..core.answer import Answer
-from ..core.problem import Problem
-from ..core.task import prepare
-from ..core.verdict import Certificate, certify_task
+from ..core.problems.answer import Answer
+from ..core.problems.problem import Problem
+from ..core.problems.task import prepare
+from ..core.verdicts.verdict import Certificate, certify_task
 
 
 def certify(

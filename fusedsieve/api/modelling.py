@@ -11,13 +11,13 @@ import numpy as np
 
 from ..base.lazy import cp
 from ..base.types import Params
-from ..core.backends import default_solver, installed_solver
-from ..core.convexity import require_convex
-from ..core.cvxpy_route import read_answer
-from ..core.deadline import run_within
-from ..core.expressions import substitute, twin
-from ..core.problem import Problem
-from ..core.task import Task, bind, prepare
+from ..core.declarations.backends import default_solver, installed_solver
+from ..core.declarations.convexity import require_convex
+from ..core.declarations.deadline import run_within
+from ..core.declarations.expressions import substitute, twin
+from ..core.problems.problem import Problem
+from ..core.problems.task import Task, bind, prepare
+from ..core.routes.cvxpy_route import read_answer
 from ..results.fit import Fit
 
 

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import Any, ParamSpec, Protocol, TypedDict, cast, overload
 
 from ..base.types import Params
-from ..core.answer import Answer
-from ..core.problem import Problem
-from ..core.registry import lookup
-from ..core.routes import DEFAULT_ROUTE, Route, find_answer
-from ..core.task import Task, prepare
+from ..core.problems.answer import Answer
+from ..core.problems.problem import Problem
+from ..core.problems.registry import lookup
+from ..core.problems.task import Task, prepare
+from ..core.routes.choosing import DEFAULT_ROUTE, Route, find_answer
 from ..results.fit import Fit
 from ..results.fits import Fits
 from .batch import fit_each

@@ -22,7 +22,7 @@ from .group_fusion import group_fusion
 from .robust_potts import robust_potts
 from .group_potts import group_potts
 
-from ..core.registry import seal_builtins
+from ..core.problems.registry import seal_builtins
 
 seal_builtins()
 

@@ -18,8 +18,8 @@ from ..base.regions import connected_labels
 from ..base.sums import beyond_rounding, local_scale, ones_if_none, weighted_sum
 from ..base.types import Floats, Ints, Params, Weights
 from ..certificates.evidence import MISPLACED, Evidence, misplaced
-from ..core.pilot import Pilot
-from ..core.problem import Problem
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Problem
 from ..inputs.parameters import Parameter
 from ..operators import hard_threshold, soft_threshold
 from ..solvers.means import read_blocks, region_means

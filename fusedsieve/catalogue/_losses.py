@@ -11,11 +11,11 @@ from ..base.errors import NoMinimiserError
 from ..base.lazy import cp
 from ..base.sums import ones_if_none, weight_ratio, weighted_sum
 from ..base.types import Floats, Params, Weights
-from ..core.pilot import Pilot
-from ..core.problem import combinations
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import combinations
 from ..inputs.arrays import place
 from ..inputs.data import Data
-from ..solvers.fusion import largest_penalty
+from ..solvers.chains.fusion import largest_penalty
 from ._shared import LAM1, LAM2, l1, tv
 
 PENALTIES = [replace(LAM2, power=None), replace(LAM1, default=0.0, power=None, typical=None)]

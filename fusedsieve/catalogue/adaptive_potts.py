@@ -10,11 +10,11 @@ from ..api.solving import Options, by_axis, solve
 from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
 from ..certificates.segmentation import potts_evidence
-from ..core.pilot import Pilot
-from ..core.problem import Guide, Tuning, combinations
-from ..core.registry import register
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.registry import register
 from ..results.fit import Fit
-from ..solvers.segmentation import potts_segmentation
+from ..solvers.counts.segmentation import potts_segmentation
 from ._adaptive import (
     ADAPTIVE_LAM1,
     THRESHOLD,

@@ -12,13 +12,13 @@ from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.sieve import sieve_evidence, slacks
-from ..core.pilot import Pilot
-from ..core.problem import Guide, Solution, Tuning
-from ..core.registry import register
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Guide, Solution, Tuning
+from ..core.problems.registry import register
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
-from ..solvers.convex_sieve import solve_convex_sieve
-from ..solvers.fusion import fuse
+from ..solvers.chains.convex_sieve import solve_convex_sieve
+from ..solvers.chains.fusion import fuse
 from ._shared import is_finite, l1, rss, tv
 from .fused_lasso import lasso_grid
 

@@ -12,12 +12,12 @@ from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.penalised import chain_evidence
-from ..core.pilot import Pilot
-from ..core.problem import Guide, Tuning, combinations
-from ..core.registry import register
-from ..kernels.fusion import REFIT_HARD, REFIT_SOFT
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.registry import register
+from ..kernels.fusion.stretches import REFIT_HARD, REFIT_SOFT
 from ..results.fit import Fit
-from ..solvers.fusion import fuse
+from ..solvers.chains.fusion import fuse
 from ._adaptive import (
     ADAPTIVE_LAM1,
     FORMULA,

@@ -11,12 +11,12 @@ from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.penalised import chain_evidence
-from ..core.pilot import Pilot
-from ..core.problem import Guide, Tuning, combinations
-from ..core.registry import register
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.registry import register
 from ..references.fusion import rational_fusion
 from ..results.fit import Fit
-from ..solvers.fusion import fuse
+from ..solvers.chains.fusion import fuse
 from ._shared import LAM1, LAM2, l1, nonzero_blocks, rss, tv
 
 

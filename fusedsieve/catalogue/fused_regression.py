@@ -15,14 +15,14 @@ from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.regression import regression_evidence
-from ..core.pilot import Pilot
-from ..core.problem import Attempt, Guide, Solution, Tuning, combinations
-from ..core.registry import register
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Attempt, Guide, Solution, Tuning, combinations
+from ..core.problems.registry import register
 from ..inputs.arrays import is_vector
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
-from ..solvers.fusion import largest_penalty
-from ..solvers.regression import regression_guesses
+from ..solvers.chains.fusion import largest_penalty
+from ..solvers.iterative.regression import regression_guesses
 from ._losses import declared_penalty
 from ._shared import LAM1, LAM2, l1, rss, tv
 

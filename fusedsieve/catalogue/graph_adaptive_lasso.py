@@ -9,11 +9,11 @@ from ..api.solving import Options, by_axis, solve
 from ..base.lazy import cp
 from ..base.types import Floats, Ints, Params, Weights
 from ..certificates.evidence import Evidence
-from ..core.pilot import Pilot
-from ..core.problem import Guide, Tuning, combinations
-from ..core.registry import register
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.registry import register
 from ..results.fit import Fit
-from ..solvers.graph import fuse_graph
+from ..solvers.graphs.graph import fuse_graph
 from ._adaptive import (
     ADAPTIVE_LAM1,
     THRESHOLD,

@@ -14,11 +14,11 @@ from ..base.sums import ones_if_none, weighted_sum
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.groups import group_evidence
-from ..core.pilot import Pilot
-from ..core.problem import Attempt, Guide, Solution, Tuning, combinations
-from ..core.registry import register
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Attempt, Guide, Solution, Tuning, combinations
+from ..core.problems.registry import register
 from ..results.fit import Fit
-from ..solvers.group_fusion import fuse_groups
+from ..solvers.iterative.group_fusion import fuse_groups
 from ._shared import LAM2
 from ._tables import as_table, require_table, three_columns
 

@@ -13,12 +13,12 @@ from ..base.sums import weighted_sum
 from ..base.types import Bools, Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.segmentation import potts_evidence
-from ..core.pilot import Pilot
-from ..core.problem import Guide, Tuning, combinations
-from ..core.registry import register
-from ..kernels.blocks import block_means
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.registry import register
+from ..kernels.fusion.blocks import block_means
 from ..results.fit import Fit
-from ..solvers.segmentation import shared_stops
+from ..solvers.counts.segmentation import shared_stops
 from ._mixed_integer import every_arc, follows_path, jump_switches
 from ._shared import JUMP_COST, MIN_LENGTH, require_length, shortfall
 from ._tables import as_table, require_table, three_columns

@@ -13,12 +13,12 @@ from ..base.sums import local_scale
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.losses import Huber, loss_evidence
-from ..core.pilot import Pilot
-from ..core.problem import Guide, Tuning
-from ..core.registry import register
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Guide, Tuning
+from ..core.problems.registry import register
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
-from ..solvers.robust_fusion import fuse_huber
+from ..solvers.chains.robust_fusion import fuse_huber
 from ._losses import declared_penalty, declared_sum, penalised, require_moderate_weights, slope_grid
 from ._shared import LAM1, LAM2
 

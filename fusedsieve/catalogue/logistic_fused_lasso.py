@@ -11,13 +11,13 @@ from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.losses import Logistic, loss_evidence
-from ..core.pilot import Pilot
-from ..core.problem import Guide, Tuning
-from ..core.registry import register
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Guide, Tuning
+from ..core.problems.registry import register
 from ..inputs.data import Data
-from ..kernels.fusion import LOGIT
+from ..kernels.fusion.stretches import LOGIT
 from ..results.fit import Fit
-from ..solvers.fusion import fuse
+from ..solvers.chains.fusion import fuse
 from ._losses import (
     PENALTIES,
     declared_penalty,

@@ -12,13 +12,13 @@ from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.segmentation import potts_evidence
-from ..core.pilot import Pilot
-from ..core.problem import Guide, Tuning, combinations
-from ..core.registry import register
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.registry import register
 from ..inputs.parameters import Parameter
 from ..references.segmentation import rational_potts
 from ..results.fit import Fit
-from ..solvers.segmentation import potts_segmentation
+from ..solvers.counts.segmentation import potts_segmentation
 from ._mixed_integer import Description, big_m, intervals
 from ._shared import JUMP_COST, MIN_LENGTH, require_length, rss, searched_size, shortfall
 

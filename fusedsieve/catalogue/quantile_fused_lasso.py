@@ -14,12 +14,12 @@ from ..base.sums import local_scale
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.losses import Quantile, loss_evidence
-from ..core.pilot import Pilot
-from ..core.problem import Guide, Tuning
-from ..core.registry import register
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Guide, Tuning
+from ..core.problems.registry import register
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
-from ..solvers.robust_fusion import fuse_quantile
+from ..solvers.chains.robust_fusion import fuse_quantile
 from ._losses import PENALTIES, declared_penalty, penalised, require_moderate_weights, slope_grid
 
 PARAMETERS = [

@@ -13,12 +13,12 @@ from ..base.sums import local_scale, ones_if_none, weighted_sum
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.segmentation import robust_potts_evidence
-from ..core.pilot import Pilot
-from ..core.problem import Guide, Tuning, combinations
-from ..core.registry import register
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.registry import register
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
-from ..solvers.robust_potts import fit_robust_potts
+from ..solvers.counts.robust_potts import fit_robust_potts
 from ._mixed_integer import jump_switches
 from ._shared import JUMP_COST
 

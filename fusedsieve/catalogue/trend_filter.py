@@ -16,13 +16,13 @@ from ..base.types import Floats, Ints, Params, Weights
 from ..certificates.evidence import MISPLACED, Evidence, misplaced
 from ..certificates.penalised import chain_evidence
 from ..certificates.trend import trend_evidence
-from ..core.pilot import Pilot
-from ..core.problem import Attempt, Guide, Solution, Tuning, combinations
-from ..core.registry import register
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Attempt, Guide, Solution, Tuning, combinations
+from ..core.problems.registry import register
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
-from ..solvers.fusion import fuse
-from ..solvers.trend_filter import Trend, largest_trend_penalty, trend_guesses
+from ..solvers.chains.fusion import fuse
+from ..solvers.iterative.trend_filter import Trend, largest_trend_penalty, trend_guesses
 from ._shared import LAM2, l1, rss, tv
 
 ORDER = Parameter("order", "count", "degree of the pieces", default=1, power=0, structural=True)

@@ -13,12 +13,12 @@ from ..base.lazy import cp
 from ..base.types import Floats, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.penalised import chain_evidence
-from ..core.problem import Guide, Tuning
-from ..core.registry import register
+from ..core.problems.problem import Guide, Tuning
+from ..core.problems.registry import register
 from ..inputs.parameters import Parameter
 from ..references.fusion import rational_fusion
 from ..results.fit import Fit
-from ..solvers.fusion import fuse
+from ..solvers.chains.fusion import fuse
 from ._shared import broken_fusion, finite_part, forced_fusions, l1, nonzero_blocks, rss
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..base.types import EPS, Floats, Penalty
-from ..kernels.duals import chain_duals, first_imbalance
+from ..kernels.proofs.duals import chain_duals, first_imbalance
 
 HUGE = 1e200  # Stands for infinity where sums are taken.
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base.design import PRODUCT_ROUNDING, VANISHING, Design
 from ..base.types import EPS, Floats
-from ..kernels.duals import worst_interval
+from ..kernels.proofs.duals import worst_interval
 from .chain import HUGE, out_of_balance, sign_range
 from .evidence import Evidence
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.sums import harmless_centre, local_scale, ones_if_none, typical_weight, weighted_sum
 from ..base.types import EPS, Floats, Ints, Params, Weights
-from ..kernels.potentials import Runs, add_block, capped_potentials, potentials
+from ..kernels.proofs.potentials import Runs, add_block, capped_potentials, potentials
 from .evidence import Evidence
 from .prices import Priced, best_prices
 

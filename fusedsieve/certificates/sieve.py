@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.sums import local_scale, ones_if_none, typical_weight, weighted_sum, within_data
 from ..base.types import EPS, Floats, Weights
-from ..kernels.duals import worst_interval
+from ..kernels.proofs.duals import worst_interval
 from .chain import sign_range
 from .evidence import Evidence
 from .penalised import Penalised, chain_gap, least_gap, residual_size

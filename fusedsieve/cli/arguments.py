@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.version import __version__
-from ..core.registry import problems
+from ..core.problems.registry import problems
 from ..selection.tuning import METHODS
 from . import commands
 

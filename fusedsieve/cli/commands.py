@@ -13,9 +13,9 @@ from ..api.solving import solve
 from ..base.progress import progress_bar
 from ..base.tables import printable
 from ..base.types import Params
-from ..core import registry
-from ..core.backends import FINISHED
-from ..core.problem import Problem
+from ..core.declarations.backends import FINISHED
+from ..core.problems import registry
+from ..core.problems.problem import Problem
 from ..files.reading import Request, Series, read_series
 from ..files.sources import notify
 from ..results.fit import Fit

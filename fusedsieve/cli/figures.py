@@ -11,8 +11,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..base.lazy import pd
-from ..files.text_table import stripped
-from ..files.typed_table import Stamps
+from ..files.text.text_table import stripped
+from ..files.typed.typed_table import Stamps
 from ..results.drawing import literal
 from .results import Result
 

@@ -15,7 +15,7 @@ from ..base.types import Params
 from ..files.numbers import is_number
 from ..files.reading import Series
 from ..files.sources import notify
-from ..files.text_table import stripped
+from ..files.text.text_table import stripped
 from ..results.fit import Fit
 from ..selection.bands import Band
 

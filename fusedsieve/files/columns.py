@@ -11,8 +11,8 @@ from ..base.types import Bools
 from .dialect import Dialect
 from .opening import Table
 from .sources import notify
-from .text_table import stripped
-from .typed_table import TypedTable
+from .text.text_table import stripped
+from .typed.typed_table import TypedTable
 
 
 def without_row_numbers(table: Table, columns: list[int]) -> list[int]:

@@ -7,13 +7,13 @@ from ..base.memory import format_bytes
 from ..base.tables import printable
 from ..base.types import Floats
 from .archives import OPENING, ZIP, Member, decompressed, members
-from .arrays import NPY, array_table, npz_table, stored_array, whole_image
 from .dialect import Dialect
-from .parquet import parquet_table
 from .sources import as_lines, read_bytes, require_size
-from .text_table import TextTable
-from .typed_table import TypedTable
-from .workbook import workbook_table
+from .text.text_table import TextTable
+from .typed.arrays import NPY, array_table, npz_table, stored_array, whole_image
+from .typed.parquet import parquet_table
+from .typed.typed_table import TypedTable
+from .typed.workbook import workbook_table
 
 Table = TextTable | TypedTable
 

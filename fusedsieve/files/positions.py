@@ -10,7 +10,7 @@ from ..base.types import Floats
 from .columns import refuse, title
 from .opening import Table
 from .sources import notify
-from .text_table import stripped
+from .text.text_table import stripped
 
 # Dates that are written without separators, by their number of digits.
 COMPACT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}

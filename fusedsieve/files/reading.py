@@ -17,7 +17,7 @@ from .dialect import Dialect
 from .opening import Table, open_table
 from .positions import read_positions
 from .sources import notify
-from .text_table import stripped
+from .text.text_table import stripped
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from ..base.memory import allocate
 from ..base.threads import in_threads
 from ..base.types import Bools, Floats
-from ..kernels.blocks import copy_in_range
+from ..kernels.fusion.blocks import copy_in_range
 
 LARGEST = 1e100  # Sums of squares must not overflow.
 CHUNK = 1 << 20

@@ -12,12 +12,12 @@ from ..base.errors import unknown
 from ..base.lazy import pd
 from ..base.tables import Table, abridged, cell, counted, describe, printable
 from ..base.types import Floats, Ints, Params, Weights
-from ..core.answer import Answer
-from ..core.backends import LOCAL
-from ..core.losses import named_variables, predicted, predicts
-from ..core.registry import stored_problem
-from ..core.task import Task
-from ..core.verdict import Certificate, certify_task
+from ..core.declarations.backends import LOCAL
+from ..core.measures.losses import named_variables, predicted, predicts
+from ..core.problems.answer import Answer
+from ..core.problems.registry import stored_problem
+from ..core.problems.task import Task
+from ..core.verdicts.verdict import Certificate, certify_task
 from ..inputs.arrays import is_vector
 from ..inputs.data import Data
 from ..solvers.means import read_partition

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base.types import Floats, Params
-from ..core.expressions import assign, move_tangents, value_of
-from ..core.losses import probe_values
-from ..core.registry import RELEASED
-from ..core.task import Task
+from ..core.declarations.expressions import assign, move_tangents, value_of
+from ..core.measures.losses import probe_values
+from ..core.problems.registry import RELEASED
+from ..core.problems.task import Task
 
 PICKLE_FORMAT = 2
 STORED = (

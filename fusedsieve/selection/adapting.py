@@ -6,10 +6,10 @@ import numpy as np
 
 from ..base.sums import ones_if_none, typical_weight, weighted_sum
 from ..base.types import Params
-from ..core.pilot import Pilot
+from ..core.problems.pilot import Pilot
 from ..inputs.data import Data
-from ..solvers.robust_potts import fit_robust_potts
-from ..solvers.segmentation import potts_segmentation
+from ..solvers.counts.robust_potts import fit_robust_potts
+from ..solvers.counts.segmentation import potts_segmentation
 from .doubts import Trial
 
 SHORTEST_TESTED = 12  # Fewer points cannot show that the model is wrong.

@@ -21,7 +21,7 @@ from ..base.types import EPS, Floats, Ints
 from ..inputs.arrays import real_number, whole_number
 from ..inputs.data import Data
 from ..inputs.noise import read_noisy_data, sigma_of
-from ..kernels.multiscale import longest_blocks
+from ..kernels.segmentation.multiscale import longest_blocks
 from ..results.drawing import Sheet, plot_band
 from .critical_values import null_statistics, scale_penalties
 

@@ -8,7 +8,7 @@ from ..base.progress import progress_bar
 from ..base.threads import in_threads
 from ..base.types import Floats
 from ..inputs.noise import estimate_sigma
-from ..kernels.multiscale import largest_windows
+from ..kernels.segmentation.multiscale import largest_windows
 
 LONG = 4096  # From this length on, noise is reused and σ is estimated on a part of it.
 REUSES = 8

@@ -19,13 +19,13 @@ from ..base.errors import NoMinimiserError, SolverError
 from ..base.regions import grid_edges
 from ..base.sums import ones_if_none
 from ..base.types import Bools, Floats, Params
-from ..core.answer import Answer
-from ..core.expressions import assign
-from ..core.jobs import run_jobs
-from ..core.losses import named_variables, point_losses, probe_values
-from ..core.problem import Problem
-from ..core.routes import Route, find_answer
-from ..core.task import Task, bind, position_order
+from ..core.declarations.expressions import assign
+from ..core.measures.losses import named_variables, point_losses, probe_values
+from ..core.problems.answer import Answer
+from ..core.problems.jobs import run_jobs
+from ..core.problems.problem import Problem
+from ..core.problems.task import Task, bind, position_order
+from ..core.routes.choosing import Route, find_answer
 from ..inputs.data import Data
 
 CANDIDATES_A_JOB = 16

@@ -9,9 +9,9 @@ from ..api.solving import by_axis, solve_task
 from ..base.sums import weighted_sum
 from ..base.tables import cell
 from ..base.types import Params
-from ..core.pilot import Pilot
-from ..core.problem import builtin
-from ..core.task import bind
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import builtin
+from ..core.problems.task import bind
 from ..inputs.data import Data
 from ..inputs.noise import read_noisy_data, sigma_of
 from ..results.fit import Fit

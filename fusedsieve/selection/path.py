@@ -9,17 +9,17 @@ import numpy as np
 
 from ..api.solving import as_fit
 from ..base.types import Floats, Ints
-from ..core.answer import Answer
-from ..core.problem import builtin
-from ..core.task import bind
+from ..core.problems.answer import Answer
+from ..core.problems.problem import builtin
+from ..core.problems.task import bind
 from ..inputs.data import Data
 from ..inputs.noise import read_noisy_data
-from ..kernels.blocks import block_means
-from ..kernels.fusion import merge_ties, shrink_blocks
+from ..kernels.fusion.blocks import block_means
+from ..kernels.fusion.stretches import merge_ties, shrink_blocks
 from ..results.drawing import plot_path
 from ..results.fit import Fit
-from ..solvers.fusion import fusion_blocks, is_wide
-from ..solvers.path import fusion_times
+from ..solvers.chains.fusion import fusion_blocks, is_wide
+from ..solvers.chains.path import fusion_times
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

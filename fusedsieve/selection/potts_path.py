@@ -19,16 +19,16 @@ from ..base.progress import progress_bar
 from ..base.sums import weighted_sum
 from ..base.tables import Table, abridged, counted
 from ..base.types import Ints, Params
-from ..core.answer import Answer
-from ..core.pilot import Pilot
-from ..core.problem import builtin
-from ..core.task import bind
+from ..core.problems.answer import Answer
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import builtin
+from ..core.problems.task import bind
 from ..inputs.arrays import real_number
 from ..inputs.data import Data
 from ..inputs.noise import read_noisy_data, sigma_of
 from ..results.drawing import plot_elbow
 from ..results.fit import Fit
-from ..solvers.segmentation import Segmentation, potts_segmentation
+from ..solvers.counts.segmentation import Segmentation, potts_segmentation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

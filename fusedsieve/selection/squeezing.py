@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..base.types import EPS, Floats, Params
-from ..core.pilot import Pilot
-from ..kernels.multiscale import failing_intervals
-from ..solvers.fusion import fuse, largest_penalty
+from ..core.problems.pilot import Pilot
+from ..kernels.segmentation.multiscale import failing_intervals
+from ..solvers.chains.fusion import fuse, largest_penalty
 
 TAU = 2.3
 

@@ -12,12 +12,12 @@ from ..base.progress import progress_bar
 from ..base.sums import local_scale
 from ..base.tables import cell, describe
 from ..base.types import EPS, Params
-from ..core.losses import loss_kind, point_losses
-from ..core.pilot import Pilot
-from ..core.problem import Problem, combinations
-from ..core.registry import lookup
-from ..core.routes import Route, find_answer
-from ..core.task import Task, bind, check_names, place_gaps, position_order, read_for
+from ..core.measures.losses import loss_kind, point_losses
+from ..core.problems.pilot import Pilot
+from ..core.problems.problem import Problem, combinations
+from ..core.problems.registry import lookup
+from ..core.problems.task import Task, bind, check_names, place_gaps, position_order, read_for
+from ..core.routes.choosing import Route, find_answer
 from ..inputs.arrays import is_vector, whole_number
 from ..inputs.data import Data
 from ..inputs.graphs import read_graph

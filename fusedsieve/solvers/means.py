@@ -4,7 +4,7 @@ import numpy as np
 
 from ..base.regions import connected_labels, grid_edges
 from ..base.types import Floats, Ints, Weights
-from ..kernels.blocks import block_means
+from ..kernels.fusion.blocks import block_means
 
 
 def region_means(y: Floats, w: Weights, labels: Ints) -> tuple[Floats, Floats]:

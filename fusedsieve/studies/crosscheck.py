@@ -16,16 +16,16 @@ from ..base.progress import progress_bar
 from ..base.sums import beyond_rounding
 from ..base.tables import Table, describe
 from ..base.types import EPS, Floats, Params
-from ..core.answer import Answer
-from ..core.backends import FINISHED
-from ..core.expressions import is_integer
-from ..core.foreign import ForeignSolver
-from ..core.losses import mu_scale, reading_tolerance
-from ..core.problem import Problem
-from ..core.proofs import branch_and_bound
-from ..core.routes import Route, find_answer
-from ..core.task import READING_TOLERANCE, Task, prepare
-from ..core.tolerances import gap_tolerance
+from ..core.declarations.backends import FINISHED
+from ..core.declarations.expressions import is_integer
+from ..core.measures.losses import mu_scale, reading_tolerance
+from ..core.measures.tolerances import gap_tolerance
+from ..core.problems.answer import Answer
+from ..core.problems.foreign import ForeignSolver
+from ..core.problems.problem import Problem
+from ..core.problems.task import READING_TOLERANCE, Task, prepare
+from ..core.routes.choosing import Route, find_answer
+from ..core.verdicts.proofs import branch_and_bound
 from ..results.fit import Fit
 
 OBJECTIVE_TOLERANCE = 1e-6  # Of the objective.

@@ -12,7 +12,7 @@ from .. import scoring
 from ..api.solving import solve
 from ..base.lazy import pd
 from ..base.types import Params
-from ..core.jobs import run_jobs
+from ..core.problems.jobs import run_jobs
 from ..inputs.arrays import whole_number
 from ..results.fit import Fit
 from ..signals import Signal, noisy

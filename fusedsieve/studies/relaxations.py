@@ -15,11 +15,11 @@ from ..base.errors import MemoryLimitError, SolverError, UnsuitableSolverError
 from ..base.lazy import cp, pd
 from ..base.sums import typical_weight, weighted_sum
 from ..base.types import Floats, Params
-from ..core.backends import run_solver
-from ..core.problem import builtin
-from ..core.proofs import dual_bound
-from ..core.routes import find_answer
-from ..core.task import Task, prepare
+from ..core.declarations.backends import run_solver
+from ..core.problems.problem import builtin
+from ..core.problems.task import Task, prepare
+from ..core.routes.choosing import find_answer
+from ..core.verdicts.proofs import dual_bound
 
 # The lengths past which a rung would take minutes.
 LONGEST_CONIC, LONGEST_LINEAR = 20_000, 500

@@ -11,11 +11,11 @@ import numpy as np
 
 from ..base.errors import unknown
 from ..base.types import Floats, Params
-from ..core.problem import Problem, call_by_name
-from ..core.registry import lookup
-from ..core.task import check_names
+from ..core.problems.problem import Problem, call_by_name
+from ..core.problems.registry import lookup
+from ..core.problems.task import check_names
 from ..inputs.parameters import Parameter
-from ..solvers.fusion import largest_penalty
+from ..solvers.chains.fusion import largest_penalty
 from ._judging import check_case
 from ._sample import LAYOUTS, Sample
 from ._signals import Drawn, blocky, shapes, short_signals

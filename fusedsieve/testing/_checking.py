@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..base.types import Params
-from ..core.foreign import ForeignSolver
-from ..core.problem import Problem
-from ..core.registry import lookup
+from ..core.problems.foreign import ForeignSolver
+from ..core.problems.problem import Problem
+from ..core.problems.registry import lookup
 from ..inputs.arrays import as_floats
 from ._cases import LONG, Case, Maker
 from ._judging import Failure, attempt, explain, judge, report

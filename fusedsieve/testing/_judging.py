@@ -10,14 +10,14 @@ from ..api.solving import as_fit, solve_task
 from ..base.errors import SolverError
 from ..base.sums import beyond_rounding
 from ..base.types import Floats
-from ..core.answer import Answer
-from ..core.backends import LOCAL
-from ..core.cvxpy_route import solve_with_cvxpy
-from ..core.foreign import ForeignSolver
-from ..core.losses import mu_scale
-from ..core.task import Task, prepare
-from ..core.tolerances import gap_tolerance
-from ..core.verdict import certify_task
+from ..core.declarations.backends import LOCAL
+from ..core.measures.losses import mu_scale
+from ..core.measures.tolerances import gap_tolerance
+from ..core.problems.answer import Answer
+from ..core.problems.foreign import ForeignSolver
+from ..core.problems.task import Task, prepare
+from ..core.routes.cvxpy_route import solve_with_cvxpy
+from ..core.verdicts.verdict import certify_task
 from ..inputs.arrays import as_floats
 from ..results.fit import Fit
 from ..studies.crosscheck import (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base.types import Floats, Params
-from ..core.problem import Problem
+from ..core.problems.problem import Problem
 
 # How an input is laid out, and the line of Python that does the same.
 LAYOUTS: dict[str, tuple[Callable[[Floats], Any], str]] = {

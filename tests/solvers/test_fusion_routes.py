@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import varied
 
 import fusedsieve as fs
-from fusedsieve.kernels.chain import Blocks, Chain, Stretch
-from fusedsieve.kernels.lookback import fuse_by_looking_back
-from fusedsieve.kernels.scan import find_anchor
-from fusedsieve.kernels.taut_string import taut_string_blocks
-from fusedsieve.kernels.working_set import pooled_blocks
-from fusedsieve.solvers import fusion
+from fusedsieve.kernels.fusion.chain import Blocks, Chain, Stretch
+from fusedsieve.kernels.fusion.lookback import fuse_by_looking_back
+from fusedsieve.kernels.fusion.scan import find_anchor
+from fusedsieve.kernels.fusion.taut_string import taut_string_blocks
+from fusedsieve.kernels.fusion.working_set import pooled_blocks
+from fusedsieve.solvers.chains import fusion
 
 
 def taut_string(y, w, lam):

@@ -1,0 +1,1 @@
+"""Working with CVXPY: its expression trees, its rules and its solvers."""

@@ -1,0 +1,115 @@
+"""Reading and rewriting CVXPY problems."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...base.lazy import cp
+from ...base.sums import beyond_rounding
+from ...base.types import Floats
+
+
+def nodes(expression: Any) -> Iterator[Any]:
+    """Yield an expression and everything inside it."""
+    yield expression
+    for argument in expression.args:
+        yield from nodes(argument)
+
+
+def substitute(declared: cp.Problem, leaves: dict[int, Any]) -> cp.Problem:
+    """Copy a problem, replacing the leaves whose `id` is given."""
+
+    def copy(node: Any) -> Any:
+        if isinstance(node, cp.FiniteSet):
+            return cp.FiniteSet(copy(node.args[0]), node.args[1].value)
+        return (
+            node.copy([copy(arg) for arg in node.args]) if node.args else leaves.get(id(node), node)
+        )
+
+    return cp.Problem(copy(declared.objective), [copy(c) for c in declared.constraints])
+
+
+def given_name(variable: cp.Variable) -> str | None:
+    """Return a variable's name, unless CVXPY made it up."""
+    return None if variable.name() == f"var{variable.id}" else str(variable.name())
+
+
+def twin(variable: cp.Variable) -> cp.Variable:
+    """Return a new variable of the same shape, name and kind."""
+    return cp.Variable(variable.shape, given_name(variable), **variable.attributes)
+
+
+def is_integer(declared: cp.Problem) -> bool:
+    """Tell whether it makes discrete choices. CVXPY's own test overlooks `FiniteSet`."""
+    return declared.is_mixed_integer() or any(
+        isinstance(c, cp.FiniteSet) for c in declared.constraints
+    )
+
+
+def summands(expression: Any, factor: float = 1.0) -> Iterator[tuple[float, Any]]:
+    """Yield the terms of a scalar sum that are not constant, each with its factor."""
+    kind, args = type(expression).__name__, expression.args
+    numbers = [arg.is_constant() and arg.size == 1 for arg in args]
+    if expression.is_constant():
+        return
+    if kind in ("AddExpression", "NegExpression"):
+        for arg in args:
+            yield from summands(arg, -factor if kind == "NegExpression" else factor)
+    elif kind in ("multiply", "MulExpression") and any(numbers) and args[0].size == args[1].size:
+        number, term = args if numbers[0] else args[::-1]
+        yield from summands(term, factor * np.asarray(number.value).item())
+    elif kind == "DivExpression" and numbers[1]:
+        yield from summands(args[0], factor / np.asarray(args[1].value).item())
+    else:
+        yield factor, expression
+
+
+def assign(declared: cp.Problem, values: Sequence[Any]) -> None:
+    """Give every variable a value, whether or not it meets the variable's own bounds."""
+    for variable, value in zip(declared.variables(), values, strict=True):
+        variable.save_value(value)
+
+
+def value_of(expression: Any) -> Floats:
+    """Evaluate quietly: outside its domain an expression is NaN."""
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        value = expression.value
+    return np.asarray(value.toarray() if hasattr(value, "toarray") else value, float)
+
+
+def worst_violation(declared: cp.Problem) -> float:
+    """Return the worst violation beyond rounding, of the constraints and of every term's domain."""
+    expressions = [declared.objective.expr, *(a for c in declared.constraints for a in c.args)]
+    worst = 0.0
+    for constraint in [*declared.constraints, *(c for e in expressions for c in e.domain)]:
+        with np.errstate(all="ignore"):
+            broken = np.asarray(constraint.violation(), float)
+        sizes = [np.abs(value_of(arg)) for arg in constraint.args]
+        size = sum(s if s.shape == broken.shape else s.min() for s in sizes)
+        worst = max(
+            worst, np.max(np.nan_to_num(beyond_rounding(broken, size), nan=np.inf), initial=0.0)
+        )
+    return float(worst)
+
+
+def _concave_terms(declared: cp.Problem) -> list[Any]:
+    found = nodes(declared.objective) if declared.parameters() else ()
+    return [node for node in found if node.args and hasattr(node.args[0], "touch_at")]
+
+
+def is_local(declared: cp.Problem) -> bool:
+    """Tell whether it has a concave term from `terms`, so that only local solutions are found."""
+    return bool(_concave_terms(declared))
+
+
+def move_tangents(declared: cp.Problem, to_zero: bool = False) -> float:
+    """Make each concave term's tangent touch at the present values; return the largest change."""
+    changes = [0.0]
+    for slopes, sizes in (term.args for term in _concave_terms(declared)):
+        changes.append(slopes.touch_at(np.zeros(sizes.shape) if to_zero else value_of(sizes)))
+    return max(changes)

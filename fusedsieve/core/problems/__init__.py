@@ -1,0 +1,1 @@
+"""A problem, the registry of them, and a problem bound to its data."""

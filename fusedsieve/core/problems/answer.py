@@ -1,0 +1,24 @@
+"""What a route hands back."""
+
+from typing import Any, NamedTuple
+
+from ...base.types import Floats, Params
+
+
+class Answer(NamedTuple):
+    """A minimiser on the observed points, and what its solver says of it.
+
+    Values of `mu` within `tolerance` count as equal. `bound` and `gap` are the solver's own claims.
+    """
+
+    mu: Floats
+    solver: str = "exact"
+    status: str = "optimal"
+    tolerance: float = 0.0
+    details: Params | None = None
+    bound: float | None = None
+    gap: float | None = None
+    variables: Params | None = None  # The declaration's other named variables.
+    duals: list[Any] | None = None  # One for each declared constraint.
+    helpers: list[Floats] | None = None  # The value of every variable, in CVXPY's order.
+    hint: Any = None  # An iterative solver's guess at the duals, for the certificate to verify.

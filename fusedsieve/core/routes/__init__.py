@@ -1,0 +1,1 @@
+"""The routes from a task to an answer."""

@@ -1,0 +1,135 @@
+"""The CVXPY route: from a declaration to an answer."""
+
+from __future__ import annotations
+
+from time import perf_counter
+from typing import Any
+
+from ...base.errors import SolverError
+from ...base.lazy import cp
+from ...base.types import Params
+from ..declarations.backends import FINISHED, Outcome, default_solver, installed_solver
+from ..declarations.deadline import run_within
+from ..declarations.expressions import is_integer, value_of
+from ..measures.losses import named_variables, reading_tolerance
+from ..problems.answer import Answer
+from ..problems.task import Task
+from .rescaling import carry_over, rescaled, units_for
+
+BROKEN = 1e-4  # A violation of this share of the local scale is no solver's tolerance.
+
+
+def _duals(declared: cp.Problem) -> list[Any]:
+    return [
+        None if isinstance(c, cp.FiniteSet) or is_integer(declared) else c.dual_value
+        for c in declared.constraints
+    ]
+
+
+def read_answer(
+    task: Task,
+    declared: cp.Problem,
+    mu: cp.Variable,
+    solver: str,
+    outcome: Outcome,
+    allow_inexact: bool,
+) -> Answer:
+    """Accept what a solver left in a declaration, or say how it stopped."""
+    _require_values(task, solver, outcome)
+    values = value_of(mu).copy()
+    answer = Answer(
+        values, solver, outcome.status, reading_tolerance(task, values), bound=outcome.bound
+    )
+    answer = answer._replace(variables=named_variables(declared), duals=_duals(declared))
+    if not task.problem.builtin:
+        answer = answer._replace(helpers=[value_of(v) for v in declared.variables()])
+        if (
+            outcome.status in FINISHED
+            and declared.constraints
+            and task.violation(declared, values) > BROKEN
+        ):
+            answer = answer._replace(status="optimal_inaccurate")
+    return _accepted(task, answer, allow_inexact)
+
+
+def _advice(task: Task) -> str:
+    return "try solver='exact'" if task.problem.has_solver else "try another solver"
+
+
+def _require_values(task: Task, solver: str, outcome: Outcome) -> None:
+    if outcome.has_values:
+        return
+    name, status = task.problem.name, outcome.status
+    if status.startswith("infeasible"):
+        raise SolverError(
+            f"{solver} found {name} {status}: nothing meets all its constraints", status
+        )
+    if status.startswith("unbounded"):
+        raise SolverError(
+            f"{solver} found {name} {status}: its objective has no least value", status
+        )
+    reason = outcome.message or _advice(task)
+    raise SolverError(
+        f"{solver} stopped on {name} with status {status!r} and no answer; {reason}", status
+    )
+
+
+def _accepted(task: Task, answer: Answer, allow_inexact: bool) -> Answer:
+    if answer.status in FINISHED or allow_inexact:
+        return answer
+    objective = task.objective(answer.mu, answer.tolerance, answer.helpers)
+    reached = f"objective {objective:.7g}"
+    if answer.bound is not None:
+        reached += f", lower bound {answer.bound:.7g}, gap {max(objective - answer.bound, 0):.3g}"
+    raise SolverError(
+        f"{answer.solver} stopped on {task.problem.name} with status {answer.status!r} "
+        f"({reached}); "
+        f"{_advice(task)}, or pass allow_inexact=True for this answer",
+        answer.status,
+    )
+
+
+def solve_with_cvxpy(
+    task: Task,
+    solver: str | None,
+    time_limit: float | None = None,
+    allow_inexact: bool = False,
+    options: Params | None = None,
+) -> Answer:
+    """Solve, on rescaled data where that is the same problem. With no `solver`, choose one."""
+    asked, units, started = (
+        None if solver is None else installed_solver(solver),
+        units_for(task),
+        perf_counter(),
+    )
+    if units is not None:
+        solved, mu = rescaled(task, units).declare(asked)
+        name = asked or default_solver(solved)
+        outcome = run_within(solved, name, time_limit, options)
+        if task.problem.builtin or outcome.status == "time_limit":
+            _require_values(task, name, outcome)
+        if task.problem.builtin and not solved.constraints:  # Tests hold our own scalings.
+            mu.save_value(units.centre + units.scale * mu.value)
+            return read_answer(task, solved, mu, name, outcome._replace(bound=None), allow_inexact)
+        if outcome.has_values:
+            declared, mu = task.declare(asked)
+            factors, holds = carry_over(solved, declared, mu, units)
+            if holds or (task.problem.builtin and factors):
+                bound = None if outcome.bound is None else outcome.bound * factors[0]
+                answer = read_answer(
+                    task, declared, mu, name, outcome._replace(bound=bound), allow_inexact
+                )
+                pairs = zip(_duals(solved), factors[1:], strict=False)
+                return answer._replace(duals=[_scaled(dual, factors[0] / k) for dual, k in pairs])
+        time_limit = time_limit and max(time_limit - (perf_counter() - started), 1e-6)
+    declared, mu = task.declare(asked)
+    name = asked or default_solver(declared)
+    return read_answer(
+        task, declared, mu, name, run_within(declared, name, time_limit, options), allow_inexact
+    )
+
+
+def _scaled(dual: Any, factor: float) -> Any:
+    if isinstance(dual, list):  # A cone has a dual for each of its arguments.
+        return [factor * part for part in dual]
+    return None if dual is None else factor * dual

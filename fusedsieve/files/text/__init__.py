@@ -1,0 +1,1 @@
+"""Delimited text, and finding a table among titles and notes."""

@@ -1,0 +1,1 @@
+"""What the certificates use. No solver shares any of it."""

@@ -1,0 +1,195 @@
+"""The plain programmes behind the proofs for Potts and (1.4). They share nothing with the solvers.
+
+Both keep, for every start s, the weight, mean and squared error of the block from s to the present.
+The data come as runs, each with a weight, a mean, an error about it and a length; single points are
+runs of length 1. Weights and means have one row for each column of the data.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...base.types import Floats
+from ..runtime.compiling import inlined, kernel
+
+
+class Runs(NamedTuple):
+    """The data between the places where a block may end. `zero` is where the level 0 lies."""
+
+    weights: Floats
+    means: Floats
+    errors: Floats
+    ends: Floats  # The number of points before each place, from 0 to n.
+    zero: float
+
+
+@inlined
+def _extend(
+    runs: Runs, run: int, weights: Floats, means: Floats, errors: Floats, count: int
+) -> None:
+    """Add a run to the first `count` open blocks (Welford's update)."""
+    for j in range(len(weights)):
+        if runs.weights[j, run] > 0:
+            error = runs.errors[run] * (j == 0)
+            _extend_column(
+                runs.weights[j, run], runs.means[j, run], error, weights[j], means[j], errors, count
+            )
+
+
+@inlined
+def _extend_column(
+    weight: float,
+    mean: float,
+    error: float,
+    weights: Floats,
+    means: Floats,
+    errors: Floats,
+    count: int,
+) -> None:
+    for k in range(count):
+        old, distance = weights[k], mean - means[k]
+        inverse = 1.0 / (old + weight)
+        errors[k] += error + old * (weight * inverse) * distance * distance
+        heavier = weight > old
+        means[k] = (mean if heavier else means[k]) + distance * inverse * (
+            -old if heavier else weight
+        )
+        weights[k] = old + weight
+
+
+@kernel
+def potentials(
+    runs: Runs, block_price: float, nonzero_price: float, min_length: int, most_steps: float
+) -> tuple[Floats, int, int]:
+    """Return the largest F with F(0) = 0 and F(t) ≤ F(s) + block_price + cost(s, t) for all s < t.
+
+    Also returns the blocks and the nonzeros of a fit that attains F(n); −1 blocks if out of steps.
+    Splitting a block never raises its error, so a start that has fallen a whole `block_price`
+    behind needs no more checks once a block may end again (Killick, Fearnhead and Eckley, 2012).
+    """
+    (p, n), ends = runs.weights.shape, runs.ends
+    best, blocks, nonzeros = np.zeros(n + 1), np.zeros(n + 1, np.int64), np.zeros(n + 1, np.int64)
+    every_weight, every_mean, errors = np.empty((p, n)), np.empty((p, n)), np.empty(n)
+    weights, means = every_weight[0], every_mean[0]  # Only a single column may sit at zero.
+    starts, lost_at = np.empty(n, np.int64), np.empty(n)
+    count, steps = 0, 0.0
+    for t in range(1, n + 1):
+        if best[t - 1] < np.inf:
+            starts[count], lost_at[count] = t - 1, np.inf
+            every_weight[:, count] = every_mean[:, count] = errors[count] = 0.0
+            count += 1
+        _extend(runs, t - 1, every_weight, every_mean, errors, count)
+        least, winner, kept = np.inf, 0, 0
+        for k in range(count):
+            length = ends[t] - ends[starts[k]]
+            away = weights[k] * (means[k] - runs.zero) ** 2
+            cost = best[starts[k]] + errors[k] + min(away, nonzero_price * length)
+            if cost < least and length >= min_length:
+                least, winner = cost, k
+        best[t], start = least + block_price, starts[winner]
+        length = ends[t] - ends[start]
+        is_zero = weights[winner] * (means[winner] - runs.zero) ** 2 <= nonzero_price * length
+        blocks[t], nonzeros[t] = (
+            blocks[start] + 1,
+            nonzeros[start] + (0 if is_zero else int(length)),
+        )
+        steps += count * (2 + p) / 3
+        if steps > most_steps:
+            return best, -1, 0
+        if t % 16 == 0:
+            for k in range(count):
+                away = weights[k] * (means[k] - runs.zero) ** 2
+                cost = errors[k] + min(away, nonzero_price * (ends[t] - ends[starts[k]]))
+                if best[starts[k]] + cost > best[t]:
+                    lost_at[k] = min(lost_at[k], ends[t])
+                starts[kept], lost_at[kept] = starts[k], lost_at[k]
+                errors[kept] = errors[k]
+                for j in range(p):
+                    every_weight[j, kept], every_mean[j, kept] = (
+                        every_weight[j, k],
+                        every_mean[j, k],
+                    )
+                kept += lost_at[k] + min_length > ends[t] + 1
+            count = kept
+    return best, int(blocks[n]), int(nonzeros[n])
+
+
+@kernel
+def add_block(runs: Runs, before: Floats, max_nonzero: int, min_length: int) -> Floats:
+    """Allow one more block. ``before[t, z]`` is the least error of y[:t] with at least z zeros.
+
+    Every start is tried. A block at its mean keeps z, and one at zero raises it by its length.
+    """
+    n, most = runs.weights.size, before.shape[1] - 1
+    after, weights, means, errors = before.copy(), np.zeros(n), np.zeros(n), np.zeros(n)
+    at_zero = np.full(most + 1, np.inf)  # The same, for fits that end in a zero block.
+    for t in range(1, n + 1):
+        _extend_column(runs.weights[0, t - 1], runs.means[0, t - 1], 0.0, weights, means, errors, t)
+        row = after[t]
+        for s in range(max(t - max_nonzero, 0), t - min_length + 1):
+            source, error = before[s], errors[s]
+            for z in range(max(t - max_nonzero, 0), min(s, most) + 1):
+                index = np.uint64(z)
+                row[index] = min(row[index], source[index] + error)
+        square = runs.weights[0, t - 1] * (runs.means[0, t - 1] - runs.zero) ** 2
+        s = t - min_length
+        fresh = errors[s] + weights[s] * (means[s] - runs.zero) ** 2 if s >= 0 else np.inf
+        for z in range(most, -1, -1):
+            opened = before[max(s, 0), max(z - min_length, 0)] + fresh
+            at_zero[z] = min(at_zero[max(z - 1, 0)] + square, opened)
+            row[z] = min(row[z], at_zero[z])
+    return after
+
+
+@kernel
+def capped_potentials(
+    y: Floats, w: Floats, cap: float, block_price: float, lows: Floats, highs: Floats
+) -> Floats:
+    """Return the potentials for the loss min(r², cap²), with levels in the given cells.
+
+    No point may change from inlier to outlier inside a cell, so there each open block costs one
+    parabola. One is dropped when it loses to a fresh start over its whole cell: O(n·cells).
+    """
+    best, worst = np.zeros(y.size + 1), np.full(lows.size, np.inf)
+    blocks, count = np.empty((2 * lows.size, 4)), 0  # Cell, weight, mean and error.
+    for t in range(y.size):
+        if count + lows.size > len(blocks):
+            blocks = np.concatenate((blocks, blocks))
+        opening, least, kept = best[t] + block_price, np.inf, 0
+        for cell in range(lows.size):
+            if worst[cell] > opening:
+                blocks[count, 0], blocks[count, 1], blocks[count, 2], blocks[count, 3] = (
+                    cell,
+                    0.0,
+                    y[t],
+                    opening,
+                )
+                count += 1
+            worst[cell] = np.inf
+        for k in range(count):
+            cell, weight, mean, error = int(blocks[k, 0]), blocks[k, 1], blocks[k, 2], blocks[k, 3]
+            low, high = lows[cell], highs[cell]
+            if error + weight * (min(max(mean, low), high) - mean) ** 2 > opening:
+                continue
+            if abs((low + high) / 2 - y[t]) <= cap:
+                share, distance = w[t] / (weight + w[t]), y[t] - mean
+                error += weight * share * distance * distance
+                mean = (
+                    mean + share * distance
+                    if share < 0.5
+                    else y[t] - weight / (weight + w[t]) * distance
+                )
+                weight += w[t]
+            else:
+                error += w[t] * cap * cap
+            least = min(least, error + weight * (min(max(mean, low), high) - mean) ** 2)
+            worst[cell] = min(worst[cell], error + weight * max(mean - low, high - mean) ** 2)
+            blocks[kept, 0], blocks[kept, 1], blocks[kept, 2], blocks[kept, 3] = (
+                cell,
+                weight,
+                mean,
+                error,
+            )
+            kept += 1
+        best[t + 1], count = least, kept
+    return best

@@ -1,0 +1,1 @@
+"""How kernels meet Numba: decorators, vector lanes and the cache."""

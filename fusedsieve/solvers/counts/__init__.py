@@ -1,0 +1,1 @@
+"""The exact solvers for the problems that count jumps."""

@@ -1,0 +1,1 @@
+"""The exact solvers for total variation on a graph."""

@@ -1,0 +1,180 @@
+"""Total variation on a graph: minimum cuts find the regions, and a formula their levels."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...base.progress import progress_bar
+from ...base.regions import connected_labels
+from ...base.sums import (
+    harmless_centre,
+    local_scale,
+    ones_if_none,
+    spread,
+    typical_weight,
+    weight_ratio,
+)
+from ...base.threads import in_threads
+from ...base.types import EPS, Bools, Floats, Ints, Weights
+from ...kernels.fusion.chain import HUGE_PENALTY, TIE
+from ...kernels.fusion.thresholds import is_rounding, soft
+from ...kernels.graphs.min_cut import Network, build_network, refine
+from ..means import region_means
+from .rough_flow import rough_flow
+from .wide_graph import exact_cuts
+
+# Floats can misplace a node by EPS times the span of the weights and values. Past the first span a
+# small graph is solved in fractions, and past the second any graph is.
+WIDE_IF_SMALL, ALWAYS_WIDE, SMALL = 1e6, 1e10, 2000
+SPIKY = 1e3  # A range of this many local scales makes it worth cutting sure edges first.
+
+
+class GraphFit(NamedTuple):
+    """The minimiser, and a dual for each edge (a, b): +λ where μ rises from a to b."""
+
+    mu: Floats
+    duals: Any
+
+
+def _network(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Network, Ints]:
+    """Return the network with a first flow on it, and each edge's forward arc."""
+    flow = rough_flow(y, w, edges, capacity)  # First, so that its scratch space is free again.
+    tails, heads = (edges[:, end].astype(np.uint32) for end in (0, 1))
+    arrays, forwards = build_network(y, w, tails, heads, capacity)
+    net = Network(*arrays)
+    if flow is not None:
+        net.room[forwards] = capacity + flow
+        net.room[net.twin[forwards]] = capacity - flow
+        net.excess[:] += _outflow(edges, flow, y.size)
+    return net, forwards
+
+
+def _split_all(net: Network) -> None:
+    """Cut sets in two, the largest first, until each is one region."""
+    with progress_bar(None, "minimum cuts") as tick:
+        sets = [[0, net.order.size, 0]]
+        while sets:
+            sets.sort(key=lambda row: row[0] - row[1])
+            pending = in_threads(lambda row: refine(net, row[0], row[1], bool(row[2])), sets)
+            sets = np.concatenate(pending).tolist()
+            tick(1)
+
+
+def _cuts(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Ints, Floats]:
+    """Label the regions, the higher first wherever two meet, and return the duals."""
+    net, forwards = _network(y, w, edges, capacity)
+    _split_all(net)
+    regions, inside = net.region, (net.room[forwards] - net.room[net.twin[forwards]]) / 2
+    del net  # It is the largest thing in memory.
+    labels = np.asarray(np.cumsum(np.bincount(regions) > 0) - 1)[regions]
+    rise = np.sign(labels[edges[:, 0]] - labels[edges[:, 1]])
+    return labels, np.where(rise, rise * capacity, inside)
+
+
+def _outflow(edges: Ints, duals: Floats, n: int) -> Floats:
+    return np.asarray(
+        np.bincount(edges[:, 0], duals, n) - np.bincount(edges[:, 1], duals, n), float
+    )
+
+
+def _regions(y: Floats, w: Floats, edges: Ints, penalties: Floats) -> tuple[Ints, Any, Ints]:
+    """Return labels, duals, and the direction of the jump along each edge."""
+    n, scale, seen = y.size, local_scale(y[w > 0]), w > 0
+    centred, rise = y - harmless_centre(y), np.zeros(len(edges), np.int8)
+    limits = np.minimum(penalties, HUGE_PENALTY)
+    if spread(y) > SPIKY * scale:
+        # No node moves further than its edges can pull it. Cutting where that cannot close a step
+        # frees the rest from the rounding that a spike would bring.
+        reach = np.bincount(edges.ravel(), np.repeat(limits, 2), n) / np.where(seen, w, np.nan)
+        steps = y[edges[:, 1]] - y[edges[:, 0]]
+        rise = np.sign(steps).astype(np.int8) * (np.abs(steps) > 2 * reach[edges].sum(axis=1))
+        parts = connected_labels(n, edges[rise == 0])
+        centred = y - region_means(y, w, parts)[0][parts]
+        centred += _outflow(edges, rise * limits, n) / np.where(seen, w, 1.0)
+    span = weight_ratio(w) * max(1.0, float(np.ptp(centred[seen])) / scale)
+    if span > (WIDE_IF_SMALL if n <= SMALL else ALWAYS_WIDE):
+        labels, duals = exact_cuts(y, w, edges, limits)
+        return labels, duals, np.sign(labels[edges[:, 0]] - labels[edges[:, 1]])
+    # No edge ever carries more than this, so a larger penalty is as good as infinite.
+    most = 4 * float(np.sum(w * np.abs(centred - centred.mean()))) + scale * typical_weight(w)
+    free = np.flatnonzero(rise == 0) if rise.any() else slice(None)
+    labels, flows = _cuts(centred, w, edges[free], np.minimum(limits[free], most))
+    duals = rise * limits
+    duals[free] = flows
+    if rise.any():  # One label may cover several parts, at different levels.
+        labels = np.unique(labels * (parts.max() + 1) + parts, return_inverse=True)[1]
+    rise[free] = np.sign(labels[edges[free, 0]] - labels[edges[free, 1]])
+    return labels, duals, rise
+
+
+def _place_empty_regions(levels: Floats, empty: Bools, high: Ints, low: Ints) -> None:
+    """Give a region of missing points the level of the lowest region above it, which is optimal."""
+    stand_in, levels[empty] = levels.copy(), np.inf
+    high, low = high[empty[low]], low[empty[low]]
+    while np.any(levels[high] < levels[low]):
+        np.minimum.at(levels, low, levels[high])
+    levels[np.isinf(levels)] = stand_in[np.isinf(levels)]
+
+
+def _follow_earlier_points(mu: Floats, missing: Bools, edges: Ints, penalties: Floats) -> None:
+    """Where it costs nothing, give a gap the value of its first observed neighbour."""
+    touching = missing[edges].any(axis=1)
+    edges, limits = edges[touching], np.minimum(penalties[touching], HUGE_PENALTY)
+    inner = missing[edges].all(axis=1)
+    gaps = connected_labels(mu.size, edges[inner])
+    edges = np.where(missing[edges[:, :1]], edges, edges[:, ::-1])  # A missing end comes first.
+    gap_of_edge, first = gaps[edges[:, 0]], np.full(mu.size, mu.size - 1)
+    np.minimum.at(first, gap_of_edge[~inner], edges[~inner, 1])
+    trial = np.where(missing, mu[first[gaps]], mu)
+    now, then = (
+        np.bincount(gap_of_edge, limits * np.abs(x[edges[:, 0]] - x[edges[:, 1]]), mu.size)
+        for x in (mu, trial)
+    )
+    np.copyto(mu, trial, where=(then <= now * (1 + TIE))[gaps])
+
+
+def fuse_graph(
+    y: Floats, w: Weights, edges: Ints, penalties: Floats, lam1: float = 0.0
+) -> GraphFit:
+    """Minimise RSS + 2·lam1·‖μ‖₁ + 2·Σ penalty·|μ[a] − μ[b]| over the edges (a, b).
+
+    A weight of 0 marks a missing point, which its neighbours fill in.
+    """
+    weight, useful = ones_if_none(w, y), (penalties > 0) & (edges[:, 0] != edges[:, 1])
+    if not useful.any():
+        return GraphFit(soft(y, lam1), np.zeros(len(edges)))
+    if not useful.all():
+        edges, penalties = edges[useful], penalties[useful]
+    labels, duals, rise = _regions(y, weight, edges, penalties)
+
+    # Lemma 2.1 on a graph: a region's mean, pulled by λ along each edge that leaves it.
+    means, sizes = region_means(y, w, labels)
+    cut, empty = np.flatnonzero(rise), sizes == 0
+    ends = np.where(rise[cut, None] < 0, labels[edges[cut]], labels[edges[cut, ::-1]])
+    if duals.dtype == object:  # A light region's pulls must cancel exactly.
+        pulls = np.zeros(sizes.size, object)
+        np.add.at(pulls, ends[:, 1], np.abs(duals[cut]))
+        np.subtract.at(pulls, ends[:, 0], np.abs(duals[cut]))
+        pulls = pulls.astype(float)
+        forces = np.abs(pulls)
+    else:
+        down, up = (np.bincount(ends[:, end], np.abs(duals[cut]), sizes.size) for end in (0, 1))
+        pulls, forces = up - down, up + down
+    sizes[empty] = np.inf
+    levels = means + pulls / sizes
+    _place_empty_regions(levels, empty, ends[:, 0], ends[:, 1])
+
+    # Rounding can cut between two parts that are exactly level; join those again.
+    scatter = (forces + np.bincount(labels, weight * np.abs(y - means[labels]))) / sizes
+    rounding = 2 * EPS * np.abs(levels) + TIE * scatter
+    tied = levels[ends[:, 0]] - levels[ends[:, 1]] <= rounding[ends].max(axis=1, initial=0.0)
+    if tied.any():
+        groups = connected_labels(sizes.size, ends[tied])
+        levels = region_means(levels, np.where(empty, 0.0, sizes), groups)[0][groups]
+    shrunk = soft(levels, lam1)
+    shrunk[(lam1 > 0) & is_rounding(shrunk, lam1, scatter)] = 0.0
+    mu, every_dual = shrunk[labels], np.zeros(useful.size, duals.dtype)
+    if not weight.all():
+        _follow_earlier_points(mu, weight == 0, edges, penalties)
+    every_dual[useful] = duals
+    return GraphFit(mu, every_dual)

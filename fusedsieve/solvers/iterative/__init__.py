@@ -1,0 +1,1 @@
+"""The iterative solvers. Their answers are judged before they are returned."""
