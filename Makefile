@@ -3,20 +3,24 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-bounds lint docs course notebooks check-notebooks figures bench
+.PHONY: demo test test-all test-bounds lint docs course notebooks check-notebooks figures bench
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-package
 	$(BIN)/fusedsieve demo
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not long"
+
+test-all: test
+	$(BIN)/pytest -q -n 2 -m long
 
 # A cache of its own keeps this run from evicting the usual machine code.
 test-bounds: $(VENV)/.has-dev
 	cache=$$(mktemp -d) && trap 'rm -rf "$$cache"' EXIT && \
 	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR="$$cache" $(BIN)/pytest -q -n 2 \
-		tests/solvers tests/selection tests/problems -k "not mixed_integer and not toy_example"
+		tests/solvers tests/kernels/test_lanes.py tests/selection tests/catalogue tests/inputs \
+		-k "not mixed_integer and not toy_example"
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -28,9 +28,11 @@ from .catalogue import (
     trend_filter,
     weighted_fusion,
 )
-from .core.problems.problem import Problem, Solution, Tuning
+from .core.problems.answer import Solution
+from .core.problems.problem import Problem
 from .core.problems.registry import problems, register
-from .core.verdicts.verdict import Certificate
+from .core.problems.tuning import Tuning
+from .core.verdicts.certificate import Certificate
 from .inputs.noise import noise_level, noise_profile
 from .inputs.parameters import Parameter
 from .results.fit import Fit
@@ -42,9 +44,10 @@ from .selection.path import Path, path
 from .selection.potts_path import PottsPath, potts_path
 from .selection.tuning import tune
 from .studies.comparison import compare_relaxations
-from .studies.crosscheck import Report, crosscheck
+from .studies.crosscheck import crosscheck
 from .studies.monte_carlo import monte_carlo
 from .studies.relaxations import relaxations
+from .studies.report import Report
 
 _released.install()
 

@@ -1,4 +1,4 @@
-"""The private modules of the first release, which its pickles name."""
+"""The private modules of earlier releases, which their pickles name."""
 
 import sys
 from functools import partial
@@ -8,12 +8,23 @@ from typing import Any
 
 from .core.problems.registry import RELEASED
 
-_ROUTES = "core.verdict api.certifying api.solving api.modelling core.cvxpy_route"
+_ROUTES = (
+    "core.verdicts.certificate core.verdicts.verdict api.certifying api.solving api.modelling "
+    "core.routes.cvxpy_route"
+)
+_PROBLEM = "core.problems.problem core.problems.answer core.problems.tuning"
+_TASK = "core.problems.task core.problems.binding"
 # Each old module, and the modules that now hold its names.
 MOVED = {
+    "core.answer": "core.problems.answer",
+    "core.pilot": "core.problems.pilot",
+    "core.problem": _PROBLEM,
+    "core.registry": "core.problems.registry",
+    "core.task": _TASK,
+    "core.verdict": _ROUTES,
     "_batch": "results.fits",
     "_certifying": _ROUTES,
-    "_crosscheck": "studies.crosscheck",
+    "_crosscheck": "studies.report studies.crosscheck",
     "_data": "inputs.data",
     "_errors": "base.errors",
     "_fit": "results.fit",
@@ -21,12 +32,12 @@ MOVED = {
     "_modelling": _ROUTES,
     "_monte_carlo": "studies.monte_carlo",
     "_parameters": "inputs.parameters",
-    "_problem": "core.problem",
-    "_registry": "core.registry",
+    "_problem": _PROBLEM,
+    "_registry": "core.problems.registry",
     "_relaxation": "studies.comparison",
     "_settings": "base.settings",
     "_solving": _ROUTES,
-    "_task": "core.task",
+    "_task": _TASK,
     "selection.noise": "inputs.noise",
     "problems": "catalogue",
 } | {f"problems.{name}": f"catalogue.{name}" for name in (*RELEASED, "_shared", "_adaptive")}

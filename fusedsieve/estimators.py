@@ -7,8 +7,8 @@ import numpy as np
 from .base.design import Design
 from .base.errors import warn
 from .base.types import Floats
+from .core.problems.binding import prepare
 from .core.problems.problem import builtin
-from .core.problems.task import prepare
 from .core.routes.choosing import Route, find_answer
 from .inputs.arrays import finite_array, nonnegative_vector
 
@@ -69,7 +69,8 @@ class FusedLassoRegressor(RegressorMixin, BaseEstimator):
         If the answer does not pass its certificate, a `ConvergenceWarning` says so.
         """
         X, y = validate_data(self, X, y, accept_sparse="csr", dtype=np.float64, y_numeric=True)
-        y, w = y.astype(float), None
+        y = y.astype(float)
+        w = None
         if sample_weight is not None:
             given = np.asarray(sample_weight)
             given = given if given.ndim else np.full(y.size, given)

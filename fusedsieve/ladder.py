@@ -20,7 +20,7 @@ from .certificates.prices import Priced, best_prices
 from .inputs.arrays import whole_number
 from .inputs.data import read_data
 from .kernels.fusion.blocks import block_means
-from .results.drawing import plot_ladder
+from .results.charts import plot_ladder
 from .solvers.counts.segmentation import potts_segmentation
 
 if TYPE_CHECKING:
@@ -32,7 +32,8 @@ __all__ = ["big_m", "intervals", "lagrangian", "perspective", "plot", "round_to_
 def _switches(
     mu: cp.Variable, y: Floats, max_blocks: int, max_nonzero: int
 ) -> tuple[cp.Variable, list[cp.Constraint]]:
-    big, steps = np.abs(y).max(), terms.differences(mu)
+    big = np.abs(y).max()
+    steps = terms.differences(mu)
     nonzero = cp.Variable(y.size, bounds=[0, 1], name="nonzero")
     jump = cp.Variable(steps.size, bounds=[0, 1], name="jump")
     return nonzero, [
@@ -119,7 +120,9 @@ def lagrangian(
     18.0
     """
     data = read_data(y, weights)
-    y, weights, budgets = data.y, data.weights, np.array([max_blocks, max_nonzero], float)
+    y = data.y
+    weights = data.weights
+    budgets = np.array([max_blocks, max_nonzero], float)
 
     def cheapest(prices: Floats) -> Priced:
         blocks = potts_segmentation(y, weights, prices[0], prices[1])
@@ -128,7 +131,8 @@ def lagrangian(
 
     feasible = round_to_budgets(y, y, weights, max_blocks, max_nonzero)
     met = best_prices(cheapest, budgets, y.size, rss(feasible, y, weights))
-    bound, prices = met[0].bound(budgets), met[0].prices
+    bound = met[0].bound(budgets)
+    prices = met[0].prices
     tied = [fit for fit in met if np.isclose(fit.bound(budgets, prices), bound, 1e-9, 0)]
     return bound, prices, [fit.evidence.fit(y, weights) for fit in tied]
 
@@ -144,12 +148,14 @@ def round_to_budgets(mu: Any, y: Any, weights: Any, max_blocks: int, max_nonzero
     >>> fs.ladder.round_to_budgets([0.1, 0.3, 4, 4.1], [0, 1, 4, 6], None, 2, 2)
     array([0., 0., 5., 5.])
     """
-    data, sizes = read_data(y, weights), np.abs(np.diff(read_data(mu).y))
+    data = read_data(y, weights)
+    sizes = np.abs(np.diff(read_data(mu).y))
     if sizes.size != data.size - 1:
         raise ValueError(f"mu has {sizes.size + 1} values and y has {data.size}")
     largest = np.argsort(-sizes, kind="stable")[: whole_number("max_blocks", max_blocks, 1) - 1]
     stops = np.r_[np.sort(largest[sizes[largest] > 0]) + 1, data.size]
-    (means, masses), lengths = block_means(data.y, data.weights, stops), np.diff(stops, prepend=0)
+    means, masses = block_means(data.y, data.weights, stops)
+    lengths = np.diff(stops, prepend=0)
     for block in np.argsort(-masses * means**2 / lengths):
         if lengths[block] <= max_nonzero:
             max_nonzero -= lengths[block]

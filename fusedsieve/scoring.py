@@ -31,7 +31,8 @@ def _pair(estimate: Any, truth: Any, tidy: bool = True) -> tuple[Floats, Floats]
         estimate = (
             estimate.blocks.value[estimate.labels] if tidy and estimate.tolerance else estimate.mu
         )
-    found, true = as_floats(estimate, "estimate").ravel(), as_floats(truth, "truth").ravel()
+    found = as_floats(estimate, "estimate").ravel()
+    true = as_floats(truth, "truth").ravel()
     if found.size != true.size:
         raise ValueError(f"the estimate has {found.size} values and the truth has {true.size}")
     return found, true
@@ -148,7 +149,8 @@ def f1(found: Any, true: Any, margin: float = 5) -> float:
     >>> fs.scoring.f1([10, 52, 70], [10, 50, 90])
     0.75
     """
-    sets, guess = _annotations(true), np.union1d(_places(found), [0])
+    sets = _annotations(true)
+    guess = np.union1d(_places(found), [0])
     precision = _matches(guess, np.unique(np.concatenate(sets)), margin) / guess.size
     recall = float(np.mean([_matches(guess, marks, margin) / marks.size for marks in sets]))
     return 2 * precision * recall / (precision + recall)
@@ -174,13 +176,15 @@ def covering(found: Any, true: Any, n: int | None = None) -> float:
     if n is None and not isinstance(found, Fit):
         raise TypeError("covering needs n, the number of points, unless it is given a Fit")
     n = len(found.labels) if n is None else whole_number("n", n, 1)
-    guess, scores = np.union1d(_places(found), [0, n]), []
+    guess = np.union1d(_places(found), [0, n])
+    scores = []
     for marks in (np.union1d(marks, [n]) for marks in _annotations(true)):
         cuts = np.union1d(guess, marks)
         if cuts[0] < 0 or cuts[-1] > n:
             raise ValueError(f"a jump lies outside the {n} points")
         a, b = (np.searchsorted(ends, cuts[:-1], "right") - 1 for ends in (marks, guess))
-        shared, best = np.diff(cuts), np.zeros(marks.size - 1)
+        shared = np.diff(cuts)
+        best = np.zeros(marks.size - 1)
         np.maximum.at(best, a, shared / (np.diff(marks)[a] + np.diff(guess)[b] - shared))
         scores.append(best @ np.diff(marks) / n)
     return float(np.mean(scores))

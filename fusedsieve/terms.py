@@ -103,7 +103,8 @@ def differences(mu: Any, order: int = 1, *, edges: Any = None, x: Any = None) ->
     >>> fs.terms.differences([0, 1, 4, 9], order=2).value
     array([2., 2.])
     """
-    mu, order = _vector(mu), whole_number("order", order, 1)
+    mu = _vector(mu)
+    order = whole_number("order", order, 1)
     if x is not None:
         if edges is not None:
             raise ValueError("give positions x or edges, not both")
@@ -201,18 +202,18 @@ def concave(
     1.0
     """
     sizes = cp.abs(_flat(x, None)[0])
-    slopes, offset = (
-        cp.Parameter(sizes.shape, nonneg=True, value=np.zeros(sizes.shape)),
-        cp.Parameter(),
-    )
+    slopes = cp.Parameter(sizes.shape, nonneg=True, value=np.zeros(sizes.shape))
+    offset = cp.Parameter()
 
     def touch_at(t: Floats) -> float:
-        old, new = slopes.value, np.broadcast_to(np.asarray(slope(t), float), t.shape)
+        old = slopes.value
+        new = np.broadcast_to(np.asarray(slope(t), float), t.shape)
         if not np.all((new >= 0) & np.isfinite(new)):
             raise ValueError(
                 "the slope of a concave penalty must be finite and at least 0, at 0 too"
             )
-        slopes.value, offset.value = new, np.sum(penalty(t) - new * t)
+        slopes.value = new
+        offset.value = np.sum(penalty(t) - new * t)
         return float(np.abs(new - old).max() / (max(new.max(), old.max()) or 1.0))
 
     slopes.touch_at = touch_at  # This is how the CVXPY route finds the term.

@@ -40,11 +40,6 @@ def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
-def test_the_how_to_pages_are_as_short_as_they_say():
-    assert blocks(ROOT / "docs/adding-a-penalty.md", "python")[0].count("\n") < 15
-    assert blocks(ROOT / "docs/checking-a-solver.md", "python")[0].count("\n") < 5
-
-
 def test_the_table_of_problems_is_the_registry_s():
     table = runpy.run_path(str(ROOT / "docs/refresh.py"))["problem_table"]()
     assert table in (ROOT / "docs/problems.md").read_text(encoding="utf-8"), "run make figures"

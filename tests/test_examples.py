@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import fusedsieve as fs
 
-EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.py"))
+EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 MODELS = [path for path in EXAMPLES if "def simulate" in path.read_text(encoding="utf-8")]
 
 

@@ -29,12 +29,15 @@ cli _released
 __init__ __main__
 """
 RANK = {name: rank for rank, line in enumerate(LAYERS.split("\n")) for name in line.split()}
-LAZY_BRIDGE = ("kernels.compiling", "kernels.numba_bridge")
+ROOMS = ["declarations", "problems", "measures", "routes", "verdicts"]
+LAZY_BRIDGE = ("kernels.runtime.compiling", "kernels.runtime.numba_bridge")
 
 
 def imports(path):
     folder = list(path.relative_to(PACKAGE).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+    tree = ast.parse(path.read_text(encoding="utf-8"))
+    tree.body = [n for n in tree.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
             assert "fusedsieve" not in ast.unparse(node), "imports within the package are relative"
         elif isinstance(node, ast.ImportFrom):
@@ -60,6 +63,21 @@ def test_each_folder_imports_only_from_those_below():
             assert high == low or RANK[high] > RANK[low], f"{module} imports {target}"
 
 
+def test_the_core_s_rooms_are_layers_too():
+    for module, targets in GRAPH.items():
+        for target in targets:
+            if module.startswith("core.") and target.startswith("core."):
+                assert ROOMS.index(module.split(".")[1]) >= ROOMS.index(target.split(".")[1]), (
+                    module
+                )
+
+
+def test_files_and_folders_stay_small():
+    for path in PACKAGE.rglob("*.py"):
+        assert len(path.read_text(encoding="utf-8").splitlines()) <= 330, path
+        assert len(list(path.parent.glob("*.py"))) <= 16 or path.parent.name == "catalogue", path
+
+
 def test_there_is_no_circle_but_the_bridge_to_numba():
     graph = {module: {t for t in GRAPH[module] if (module, t) != LAZY_BRIDGE} for module in GRAPH}
     assert set(graphlib.TopologicalSorter(graph).static_order()) == set(GRAPH)
@@ -68,9 +86,10 @@ def test_there_is_no_circle_but_the_bridge_to_numba():
 def test_solvers_certificates_and_references_share_no_kernel():
     def reached(layer):
         found = {module for module in GRAPH if module.startswith(layer)}
-        while more := set().union(*(GRAPH[m] for m in found - set(LAZY_BRIDGE))) - found:
+        while more := set().union(*(GRAPH[module] for module in found)) - found:
             found |= more
-        return {module for module in found if module.startswith("kernels")} - set(LAZY_BRIDGE)
+        kernels = {module for module in found if module.startswith("kernels")}
+        return {module for module in kernels if not module.startswith("kernels.runtime")}
 
     assert reached("certificates")
     assert not reached("solvers") & reached("certificates")
@@ -84,7 +103,7 @@ def test_only_the_api_makes_a_fit():
         assert "Fit" not in calls or path.parent.name == "api", path
 
 
-@pytest.mark.parametrize("path", sorted(PACKAGE.glob("kernels/*.py")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(PACKAGE.glob("kernels/*/*.py")), ids=lambda path: path.stem)
 def test_no_kernel_takes_more_than_nine_arguments(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         assert not isinstance(node, ast.FunctionDef) or len(node.args.args) <= 9, node.name

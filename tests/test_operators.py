@@ -57,6 +57,7 @@ def test_out_in_python():
     assert pickle.loads(pickle.dumps(prox_fusion)) is prox_fusion
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("dtype, stride", [(float, -2), (np.float32, 1), (int, 1)])
 def test_compiled_code_takes_any_layout_and_type(dtype, stride):
     y = (20 * fs.signals.toy().y).round().astype(dtype)[::stride]

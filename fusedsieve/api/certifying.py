@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from ..core.problems.answer import Answer
+from ..core.problems.binding import prepare
 from ..core.problems.problem import Problem
-from ..core.problems.task import prepare
-from ..core.verdicts.verdict import Certificate, certify_task
+from ..core.verdicts.certificate import Certificate
+from ..core.verdicts.verdict import certify_task
 
 
 def certify(

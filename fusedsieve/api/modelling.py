@@ -15,8 +15,10 @@ from ..core.declarations.backends import default_solver, installed_solver
 from ..core.declarations.convexity import require_convex
 from ..core.declarations.deadline import run_within
 from ..core.declarations.expressions import substitute, twin
+from ..core.problems.binding import bind, prepare
+from ..core.problems.parts import Part
 from ..core.problems.problem import Problem
-from ..core.problems.task import Task, bind, prepare
+from ..core.problems.task import Task
 from ..core.routes.cvxpy_route import read_answer
 from ..results.fit import Fit
 
@@ -110,15 +112,19 @@ class Model:
         original, shape = task.problem, self.mu.shape
         problem = Problem(original.name + self._changes, declaration, {}, blocks=original.blocks)
         problem.shape = original.shape and (lambda y: shape)
-        for part in {"prediction", "loss"} & original.parts.keys():
-            problem.part(part)(
-                lambda mu, y, part=part, **variables: task.ask(part, mu, **variables)
-            )
+        problem.parts.prediction = _asking(task, original.parts.prediction)
+        problem.parts.loss = _asking(task, original.parts.loss)
         return Task(problem, task.data, task.params, {})
 
 
+def _asking(task: Task, part: Part | None) -> Part | None:
+    """Return a part that has its parameters from `task`."""
+    return part and Part.of(lambda mu, y, **variables: task.ask(part, mu, **variables))
+
+
 def _is_scalar(task: Task, name: str) -> bool:
-    spec, value = task.problem.parameters[name], task.arguments[name]
+    spec = task.problem.parameters[name]
+    value = task.arguments[name]
     if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)):
         return False
     return not spec.structural
@@ -157,8 +163,7 @@ def model(
     attempts = [scalars, {key: value for key, value in scalars.items() if isinstance(value, float)}]
     for chosen in attempts:
         parameters = {k: cp.Parameter(name=k, value=v, nonneg=v >= 0) for k, v in chosen.items()}
-        # A user's declaration may need a plain number, for a loop or a NumPy call.
-        with suppress(*(() if task.problem.builtin else (Exception,))):
-            symbolic = replace(task, arguments=task.arguments | parameters)
+        symbolic = replace(task, arguments=task.arguments | parameters)
+        with suppress(Exception):  # It may need a plain number, for a loop or a NumPy call.
             return Model(task, *symbolic.declare(name), parameters, name)
     return Model(task, *task.declare(name), {}, name)

@@ -7,9 +7,10 @@ from typing import Any, ParamSpec, Protocol, TypedDict, cast, overload
 
 from ..base.types import Params
 from ..core.problems.answer import Answer
+from ..core.problems.binding import prepare
 from ..core.problems.problem import Problem
 from ..core.problems.registry import lookup
-from ..core.problems.task import Task, prepare
+from ..core.problems.task import Task
 from ..core.routes.choosing import DEFAULT_ROUTE, Route, find_answer
 from ..results.fit import Fit
 from ..results.fits import Fits
@@ -126,5 +127,5 @@ def solve(
 
     if axis is None:
         return solve_one(y, weights)
-    threaded = solver == "exact" and lookup(problem).builtin  # CVXPY is not safe in threads.
+    threaded = solver == "exact" and lookup(problem).traits.safe_in_threads
     return fit_each(solve_one, y, weights, axis, threaded)

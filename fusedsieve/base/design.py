@@ -58,7 +58,8 @@ class Design:
     @cached_property
     def lengths(self) -> Floats:
         """The columns' lengths before centring, by which their rounding is measured."""
-        matrix, w = self._given, ones_if_none(self._weights, np.empty(self.rows))
+        matrix = self._given
+        w = ones_if_none(self._weights, np.empty(self.rows))
         if self.is_dense:
             return np.sqrt(np.einsum("i,ij,ij->j", w, matrix, matrix))
         if not is_operator(matrix):

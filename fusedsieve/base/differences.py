@@ -49,7 +49,8 @@ class Differences:
     def polynomial(self, y: Floats, w: Floats) -> Floats:
         """Return the weighted least-squares polynomial, which D does not see."""
         x = np.arange(y.size) if self.x is None else self.x
-        degree, root = min(self.count, int(np.count_nonzero(w))) - 1, np.sqrt(w)
+        degree = min(self.count, int(np.count_nonzero(w))) - 1
+        root = np.sqrt(w)
         seen = x[w > 0]
         basis = np.polynomial.legendre.legvander(
             2 * (x - seen[0]) / (np.ptp(seen) or 1) - 1, degree

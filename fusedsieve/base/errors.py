@@ -37,7 +37,10 @@ def unknown(what: str, given: object, valid: Iterable[str]) -> str:
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn, pointing at the caller's own line."""
-    package, frame, level = os.path.dirname(os.path.dirname(__file__)), sys._getframe(), 1
+    package = os.path.dirname(os.path.dirname(__file__))
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_code.co_filename.startswith(package + os.sep):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -110,4 +110,4 @@ class Table:
 
 def counted(count: int, noun: str) -> str:
     """Write a count and its noun."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -25,25 +25,3 @@ from .group_potts import group_potts
 from ..core.problems.registry import seal_builtins
 
 seal_builtins()
-
-__all__ = [
-    "adaptive_potts",
-    "block_sieve",
-    "convex_sieve",
-    "fused_adaptive_lasso",
-    "fused_lasso",
-    "fused_regression",
-    "fusion",
-    "graph_adaptive_lasso",
-    "graph_fused_lasso",
-    "group_fusion",
-    "group_potts",
-    "huber_fused_lasso",
-    "logistic_fused_lasso",
-    "poisson_fused_lasso",
-    "potts",
-    "quantile_fused_lasso",
-    "robust_potts",
-    "trend_filter",
-    "weighted_fusion",
-]

@@ -50,7 +50,8 @@ def _checked_refit(
         labels = np.r_[0, np.cumsum(first[1:] != first[:-1])]
     else:
         labels = connected_labels(y.size, edges[first[edges[:, 0]] == first[edges[:, 1]]])
-    sizes, means = np.bincount(labels, w)[labels], np.zeros(y.size)
+    sizes = np.bincount(labels, w)[labels]
+    means = np.zeros(y.size)
     sizes[sizes == 0] = 1.0
     for _ in range(2):  # The second pass restores what an offset costs the first.
         means += np.bincount(labels, w * (y - means))[labels] / sizes
@@ -77,6 +78,19 @@ def declare(
     return cp.Problem(cp.Minimize(terms.rss(means - mu, weights) + penalty))
 
 
+def once(first_step: FirstStep) -> FirstStep:
+    """Have a first step solved once a task. It then takes the task's memo first."""
+
+    def remembered(memo: Params | None, y: Floats, weights: Weights, **first: Any) -> Floats:
+        memo = {} if memo is None else memo
+        if "first_step" not in memo:
+            blocks = memo.pop("blocks", None)  # A solver may have left it in this shorter form.
+            memo["first_step"] = blocks.expanded() if blocks else first_step(y, weights, **first)
+        return np.asarray(memo["first_step"])
+
+    return remembered
+
+
 def attach_adaptive_step(
     problem: Problem, first_step: FirstStep, first_evidence: Callable[..., Evidence]
 ) -> None:
@@ -84,9 +98,17 @@ def attach_adaptive_step(
 
     @problem.objective
     def _objective(
-        mu: Floats, y: Floats, weights: Weights, lam1: float, threshold: str, **first: Any
+        mu: Floats,
+        y: Floats,
+        weights: Weights,
+        lam1: float,
+        threshold: str,
+        _memo: Params,
+        **first: Any,
     ) -> float:
-        means, factors = refit(first_step(y, weights, **first), y, weights, first.get("edges"))
+        means, factors = refit(
+            first_step(_memo, y, weights, **first), y, weights, first.get("edges")
+        )
         limits = lam1 * factors
         # The hard threshold minimises the same sum with a price for being nonzero.
         prices = 2 * limits * np.abs(mu) if threshold == "soft" else limits**2 * (mu != 0)
@@ -94,9 +116,16 @@ def attach_adaptive_step(
 
     @problem.certificate
     def _gap(
-        mu: Floats, y: Floats, weights: Weights, lam1: float, threshold: str, **first: Any
+        mu: Floats,
+        y: Floats,
+        weights: Weights,
+        lam1: float,
+        threshold: str,
+        _memo: Params,
+        **first: Any,
     ) -> Evidence:
-        blocks, w = first_step(y, weights, **first), ones_if_none(weights, y)
+        blocks = first_step(_memo, y, weights, **first)
+        w = ones_if_none(weights, y)
         means, factors = _checked_refit(blocks, y, w, first.get("edges"))
         limits, sizes = lam1 * factors, np.abs(y) + 2 * np.abs(means)
         dual = np.clip(means, -limits, limits)
@@ -104,7 +133,8 @@ def attach_adaptive_step(
             errors = beyond_rounding(means - dual - mu, sizes)
             excess = errors**2 + 2 * (limits * np.abs(mu) - dual * mu)
         else:  # Each point costs the least of its two choices, so no dual is needed.
-            errors, keeps = beyond_rounding(means - mu, sizes), np.abs(means) >= limits
+            errors = beyond_rounding(means - mu, sizes)
+            keeps = np.abs(means) >= limits
             wrong_choice = (mu != 0) != keeps
             loss_by_choice = beyond_rounding(np.abs(means) - limits, sizes) * (
                 np.abs(means) + limits
@@ -124,8 +154,11 @@ def attach_adaptive_step(
         )
 
     @problem.details
-    def _details(y: Floats, weights: Weights, lam1: float, threshold: str, **first: Any) -> Params:
-        blocks, edges = first_step(y, weights, **first), first.get("edges")
+    def _details(
+        y: Floats, weights: Weights, lam1: float, threshold: str, _memo: Params, **first: Any
+    ) -> Params:
+        blocks = first_step(_memo, y, weights, **first)
+        edges = first.get("edges")
         partition = read_blocks(blocks, edges, 0.0)[0]
         return {"partition": partition, "refit": refit(blocks, y, weights, edges)[0]}
 

@@ -7,14 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from .. import terms
-from ..base.errors import NoMinimiserError
 from ..base.lazy import cp
 from ..base.sums import ones_if_none, weight_ratio, weighted_sum
 from ..base.types import Floats, Params, Weights
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import combinations
-from ..inputs.arrays import place
-from ..inputs.data import Data
+from ..core.problems.tuning import combinations
 from ..solvers.chains.fusion import largest_penalty
 from ._shared import LAM1, LAM2, l1, tv
 
@@ -52,14 +49,6 @@ def slope_grid(slopes: Floats, pilot: Pilot, fixed: Params) -> list[Params]:
     )
 
 
-def require_range(data: Data, low: float, high: float, expected: str) -> None:
-    """Name the first value of y outside [low, high]."""
-    if data.y.min() < low or (high < np.inf and data.y.max() > high):
-        y = data.with_gaps(data.y).ravel()
-        first = int(((y < low) | (y > high)).argmax())
-        raise ValueError(f"{place('y', first, data.shape)} is {y[first]:g}; expected {expected}")
-
-
 def require_moderate_weights(weights: Weights) -> None:
     """Refuse weights that the heap's running sums cannot resolve."""
     if (ratio := weight_ratio(weights)) > WIDEST_WEIGHTS:
@@ -67,26 +56,3 @@ def require_moderate_weights(weights: Weights) -> None:
             f"the largest weight is {ratio:.1g} times the least; this loss takes at most "
             f"{WIDEST_WEIGHTS:g}"
         )
-
-
-def require_minimiser(y: Floats, edges: tuple[float, ...], lam1: float, lam2: float) -> None:
-    """Refuse data whose fitted mean would lie at an edge of its range, where μ is infinite."""
-    for edge in () if lam1 > 0 else edges:
-        if np.any(y == edge) if lam2 == 0 else y[0] == y[-1] == edge and np.all(y == edge):
-            cause = (
-                f"lam2 is 0 and y holds a {edge:g}"
-                if lam2 == 0
-                else f"every value of y is {edge:g}"
-            )
-            raise NoMinimiserError(
-                f"there is no finite minimiser: {cause}; give lam1 a positive value"
-            )
-
-
-def finite(mu: Floats) -> Floats:
-    """Return `mu`, unless a fitted mean was rounded onto the edge of its range."""
-    if not np.isfinite(mu.sum()):
-        raise NoMinimiserError(
-            "there is no finite minimiser to rounding: the penalties are too small"
-        )
-    return mu

@@ -74,7 +74,8 @@ def every_arc(y: Floats, weights: Weights, min_length: int = 1) -> Arcs:
     n = len(y)
     what = f"the interval model of {n:,} points, with {n * (n + 1):,} variables,"
     require_memory(BYTES_AN_ARC * n * (n + 1), what, "Use solver='exact'")
-    w, centre = np.ones(y.shape) if weights is None else weights, y.mean(axis=0)
+    w = np.ones(y.shape) if weights is None else weights
+    centre = y.mean(axis=0)
     start, stop = np.triu_indices(n + 1, min_length)
     sums = [
         np.insert(np.cumsum(w * term, 0), 0, 0, 0)
@@ -109,8 +110,6 @@ def intervals(mu: cp.Variable, y: Floats, weights: Weights, min_length: int = 1)
     arcs = every_arc(y, weights, min_length)
     at_mean = cp.Variable(arcs.length.size, boolean=True, name="at_mean")
     at_zero = cp.Variable(arcs.length.size, boolean=True, name="at_zero")
-    cost, path = (
-        arcs.mean_cost @ at_mean + arcs.zero_cost @ at_zero,
-        follows_path(mu, arcs, at_mean + at_zero, at_mean),
-    )
+    cost = arcs.mean_cost @ at_mean + arcs.zero_cost @ at_zero
+    path = follows_path(mu, arcs, at_mean + at_zero, at_mean)
     return Description(cost, cp.sum(at_mean + at_zero) - 1, arcs.length @ at_mean, path)

@@ -11,8 +11,9 @@ from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
 from ..certificates.segmentation import potts_evidence
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning, combinations
 from ..results.fit import Fit
 from ..solvers.counts.segmentation import potts_segmentation
 from ._adaptive import (
@@ -20,6 +21,7 @@ from ._adaptive import (
     THRESHOLD,
     attach_adaptive_step,
     declare,
+    once,
     refit,
     shrink,
     threshold_grid,
@@ -31,6 +33,7 @@ def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
     return combinations(fixed, jump_cost=pilot.jump_costs(), lam1=threshold_grid(pilot))
 
 
+@once
 def _first_step(y: Floats, weights: Weights, jump_cost: float) -> Floats:
     return potts_segmentation(y, weights, jump_cost, 0.0).fit(y, weights)
 
@@ -43,10 +46,16 @@ def _first_step(y: Floats, weights: Weights, jump_cost: float) -> Floats:
     tuning=Tuning(_grid, searched_size),
 )
 def problem(
-    mu: cp.Variable, y: Floats, weights: Weights, lam1: float, jump_cost: float, threshold: str
+    mu: cp.Variable,
+    y: Floats,
+    weights: Weights,
+    lam1: float,
+    jump_cost: float,
+    threshold: str,
+    _memo: Params | None = None,
 ) -> cp.Problem:
     """Declare (2.10) on the exact Potts fit."""
-    step = refit(_first_step(y, weights, jump_cost), y, weights)
+    step = refit(_first_step(_memo, y, weights, jump_cost=jump_cost), y, weights)
     return declare(mu, step, weights, lam1, threshold)
 
 
@@ -62,8 +71,10 @@ attach_adaptive_step(problem, _first_step, partial(potts_evidence, nonzero_cost=
 
 
 @problem.exact_solver
-def _exact(y: Floats, weights: Weights, lam1: float, jump_cost: float, threshold: str) -> Floats:
-    means, factors = refit(_first_step(y, weights, jump_cost), y, weights)
+def _exact(
+    y: Floats, weights: Weights, lam1: float, jump_cost: float, threshold: str, _memo: Params
+) -> Floats:
+    means, factors = refit(_first_step(_memo, y, weights, jump_cost=jump_cost), y, weights)
     return shrink(means, lam1 * factors, threshold)
 
 

@@ -13,8 +13,9 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.segmentation import block_sieve_evidence
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning, combinations
 from ..inputs.parameters import Parameter
 from ..references.segmentation import rational_block_sieve
 from ..results.fit import Fit
@@ -83,7 +84,8 @@ problem.part("requirements")(require_length)
 def _excess(
     mu: Floats, y: Floats, weights: Weights, max_blocks: int, max_nonzero: int, min_length: int
 ) -> float:
-    blocks, nonzeros = 1 + np.count_nonzero(np.diff(mu)), np.count_nonzero(mu)
+    blocks = 1 + np.count_nonzero(np.diff(mu))
+    nonzeros = np.count_nonzero(mu)
     return max(
         shortfall(mu[1:] != mu[:-1], min_length),
         int(blocks) - max_blocks,

@@ -12,9 +12,11 @@ from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.sieve import sieve_evidence, slacks
+from ..core.problems.answer import Solution
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Guide, Solution, Tuning
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
 from ..solvers.chains.convex_sieve import solve_convex_sieve

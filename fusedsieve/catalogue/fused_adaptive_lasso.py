@@ -13,17 +13,19 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.penalised import chain_evidence
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning, combinations
 from ..kernels.fusion.stretches import REFIT_HARD, REFIT_SOFT
 from ..results.fit import Fit
-from ..solvers.chains.fusion import fuse
+from ..solvers.chains.fusion import FoundBlocks, fuse
 from ._adaptive import (
     ADAPTIVE_LAM1,
     FORMULA,
     THRESHOLD,
     attach_adaptive_step,
     declare,
+    once,
     refit,
     threshold_grid,
 )
@@ -36,10 +38,11 @@ def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
 
 def _theory(pilot: Pilot, fixed: Params) -> Params:
     lam2 = fixed.get("lam2", pilot.theory_lam2)
-    blocks = 1 + np.count_nonzero(np.diff(_first_step(pilot.y, pilot.weights, float(lam2))))
+    blocks = 1 + np.count_nonzero(np.diff(fuse(pilot.y, pilot.weights, float(lam2))))
     return {"lam1": pilot.theory_lam1(int(blocks)), "lam2": lam2} | fixed
 
 
+@once
 def _first_step(y: Floats, weights: Weights, lam2: float) -> Floats:
     return fuse(y, weights, lam2)
 
@@ -57,10 +60,18 @@ def _first_gap(mu: Floats, y: Floats, weights: Weights, lam2: float) -> Evidence
     tuning=Tuning(_grid, searched_size, theory=_theory),
 )
 def problem(
-    mu: cp.Variable, y: Floats, weights: Weights, lam1: float, lam2: float, threshold: str
+    mu: cp.Variable,
+    y: Floats,
+    weights: Weights,
+    lam1: float,
+    lam2: float,
+    threshold: str,
+    _memo: Params | None = None,
 ) -> cp.Problem:
     """Declare (2.10) on the exact fusion fit."""
-    return declare(mu, refit(_first_step(y, weights, lam2), y, weights), weights, lam1, threshold)
+    return declare(
+        mu, refit(_first_step(_memo, y, weights, lam2=lam2), y, weights), weights, lam1, threshold
+    )
 
 
 problem.guide = Guide(
@@ -75,8 +86,13 @@ attach_adaptive_step(problem, _first_step, _first_gap)
 
 
 @problem.exact_solver
-def _exact(y: Floats, weights: Weights, lam1: float, lam2: float, threshold: str) -> Floats:
-    return fuse(y, weights, lam2, lam1, REFIT_SOFT if threshold == "soft" else REFIT_HARD)
+def _exact(
+    y: Floats, weights: Weights, lam1: float, lam2: float, threshold: str, _memo: Params
+) -> Floats:
+    rule = REFIT_SOFT if threshold == "soft" else REFIT_HARD
+    mu = fuse(y, weights, lam2, lam1, rule, blocks := FoundBlocks())
+    _memo["blocks"] = blocks
+    return mu
 
 
 @by_axis

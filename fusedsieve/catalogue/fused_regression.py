@@ -15,9 +15,11 @@ from ..base.lazy import cp
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.regression import regression_evidence
+from ..core.problems.answer import Attempt, Solution
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Attempt, Guide, Solution, Tuning, combinations
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning, combinations
 from ..inputs.arrays import is_vector
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit

@@ -12,8 +12,9 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.penalised import chain_evidence
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning, combinations
 from ..references.fusion import rational_fusion
 from ..results.fit import Fit
 from ..solvers.chains.fusion import fuse

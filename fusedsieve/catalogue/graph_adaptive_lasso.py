@@ -10,8 +10,9 @@ from ..base.lazy import cp
 from ..base.types import Floats, Ints, Params, Weights
 from ..certificates.evidence import Evidence
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning, combinations
 from ..results.fit import Fit
 from ..solvers.graphs.graph import fuse_graph
 from ._adaptive import (
@@ -19,6 +20,7 @@ from ._adaptive import (
     THRESHOLD,
     attach_adaptive_step,
     declare,
+    once,
     refit,
     shrink,
     threshold_grid,
@@ -31,6 +33,7 @@ def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
     return combinations(fixed, lam2=pilot.lam2_grid(12), lam1=threshold_grid(pilot)[::2])
 
 
+@once
 def _first_step(
     y: Floats, weights: Weights, lam2: float, edges: Ints, edge_weights: Floats
 ) -> Floats:
@@ -60,9 +63,15 @@ def problem(
     threshold: str,
     edges: Ints,
     edge_weights: Floats,
+    _memo: Params | None = None,
 ) -> cp.Problem:
     """Declare (2.10) on the exact regions."""
-    step = refit(_first_step(y, weights, lam2, edges, edge_weights), y, weights, edges)
+    step = refit(
+        _first_step(_memo, y, weights, lam2=lam2, edges=edges, edge_weights=edge_weights),
+        y,
+        weights,
+        edges,
+    )
     return declare(mu, step, weights, lam1, threshold)
 
 
@@ -78,8 +87,10 @@ attach_adaptive_step(problem, _first_step, _first_gap)
 
 
 @problem.exact_solver
-def _exact(y: Floats, weights: Weights, lam1: float, threshold: str, **first: Any) -> Floats:
-    means, factors = refit(_first_step(y, weights, **first), y, weights, first["edges"])
+def _exact(
+    y: Floats, weights: Weights, lam1: float, threshold: str, _memo: Params, **first: Any
+) -> Floats:
+    means, factors = refit(_first_step(_memo, y, weights, **first), y, weights, first["edges"])
     return shrink(means, lam1 * factors, threshold)
 
 

@@ -14,8 +14,9 @@ from ..base.types import Floats, Ints, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.penalised import graph_evidence
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning, combinations
 from ..results.fit import Fit
 from ..solvers.graphs.graph import fuse_graph
 from ._shared import (

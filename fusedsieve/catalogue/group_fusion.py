@@ -14,9 +14,11 @@ from ..base.sums import ones_if_none, weighted_sum
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.groups import group_evidence
+from ..core.problems.answer import Attempt, Solution
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Attempt, Guide, Solution, Tuning, combinations
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning, combinations
 from ..results.fit import Fit
 from ..solvers.iterative.group_fusion import fuse_groups
 from ._shared import LAM2

@@ -14,8 +14,9 @@ from ..base.types import Bools, Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.segmentation import potts_evidence
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning, combinations
 from ..kernels.fusion.blocks import block_means
 from ..results.fit import Fit
 from ..solvers.counts.segmentation import shared_stops

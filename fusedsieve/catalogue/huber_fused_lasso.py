@@ -14,8 +14,9 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.losses import Huber, loss_evidence
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Guide, Tuning
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
 from ..solvers.chains.robust_fusion import fuse_huber

@@ -8,30 +8,19 @@ import numpy as np
 
 from ..api.solving import Options, by_axis, solve
 from ..base.lazy import cp
-from ..base.types import Floats, Params, Weights
+from ..base.types import Floats, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.losses import Logistic, loss_evidence
-from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Guide, Tuning
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning
 from ..inputs.data import Data
 from ..kernels.fusion.stretches import LOGIT
 from ..results.fit import Fit
-from ..solvers.chains.fusion import fuse
-from ._losses import (
-    PENALTIES,
-    declared_penalty,
-    declared_sum,
-    finite,
-    penalised,
-    require_minimiser,
-    require_range,
-    slope_grid,
-)
+from ._likelihoods import attach_likelihood, likelihood_grid, require_minimiser, require_range
+from ._losses import PENALTIES, declared_penalty, declared_sum
 
-
-def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
-    return slope_grid(np.average(pilot.y, weights=pilot.weights) - pilot.y, pilot, fixed)
+_grid = likelihood_grid  # A stored `Tuning` names it here.
 
 
 @register(
@@ -71,20 +60,7 @@ def _loss(mu: Floats, y: Floats) -> Floats:
     return np.logaddexp(0, mu) - y * mu
 
 
-@problem.objective
-@np.errstate(over="ignore")
-def _objective(mu: Floats, y: Floats, weights: Weights, lam2: float, lam1: float) -> float:
-    return penalised(_loss(mu, y), mu, weights, lam1, lam2)
-
-
-@problem.part("gap_scale")
-def _gap_scale(objective: float, mass: float, step: float, y: Floats) -> float:
-    return 4 * mass  # Twice a log-likelihood varies by about 1 a point, whatever the data's size.
-
-
-@problem.exact_solver
-def _exact(y: Floats, weights: Weights, lam2: float, lam1: float) -> Floats:
-    return finite(fuse(y, weights, lam2, lam1, LOGIT))
+attach_likelihood(problem, _loss, LOGIT)
 
 
 @problem.certificate

@@ -14,9 +14,11 @@ from ..base.sums import local_scale
 from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.losses import Quantile, loss_evidence
+from ..core.measures.tolerances import GapScale
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Guide, Tuning
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
 from ..solvers.chains.robust_fusion import fuse_quantile
@@ -83,8 +85,8 @@ def _objective(
 
 
 @problem.part("gap_scale")
-def _gap_scale(objective: float, mass: float, step: float, y: Floats) -> float:
-    return min(objective + mass * step / 100, 8 * mass * step)
+def _gap_scale(mass: float, step: float, y: Floats) -> GapScale:
+    return GapScale(mass * step / 100, 8 * mass * step)
 
 
 @problem.exact_solver

@@ -14,8 +14,9 @@ from ..base.types import Floats, Params, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.segmentation import robust_potts_evidence
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Guide, Tuning, combinations
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning, combinations
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
 from ..solvers.counts.robust_potts import fit_robust_potts

@@ -16,9 +16,11 @@ from ..base.types import Floats, Ints, Params, Weights
 from ..certificates.evidence import MISPLACED, Evidence, misplaced
 from ..certificates.penalised import chain_evidence
 from ..certificates.trend import trend_evidence
+from ..core.problems.answer import Attempt, Solution
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Attempt, Guide, Solution, Tuning, combinations
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning, combinations
 from ..inputs.parameters import Parameter
 from ..results.fit import Fit
 from ..solvers.chains.fusion import fuse
@@ -69,14 +71,19 @@ def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
 
 def _size(fit: Fit) -> float:
     """Count the dimensions that the data see. Knots inside a gap may add none."""
-    knots, order, seen = fit.details["knots"], fit.params["order"], ~np.isnan(fit.y.ravel())
+    knots = fit.details["knots"]
+    order = fit.params["order"]
+    seen = ~np.isnan(fit.y.ravel())
     if seen.all():
         return float(knots.size + order + 1)
     data = _ordered(1.0 * seen, 1.0 * seen, fit.params.get("x"))
-    n, rows = data.y.size, np.arange(data.y.size)[data.place][knots] - order // 2 - 1
+    n = data.y.size
+    rows = np.arange(data.y.size)[data.place][knots] - order // 2 - 1
     rows = np.r_[-order - 1 : 0, np.sort(rows), n - order - 1 : n]
     # Each B-spline counts if it can be given an observed point of its own (Schoenberg and Whitney).
-    points, taken, size = np.r_[np.flatnonzero(data.y), n], 0, 0
+    points = np.r_[np.flatnonzero(data.y), n]
+    taken = 0
+    size = 0
     for first, last in zip(rows + order + 1, rows[order + 1 :], strict=False):
         taken = max(taken, int(np.searchsorted(points, first)))
         if points[taken] <= last:
@@ -157,7 +164,8 @@ def _attempts(
 def _knots(
     mu: Floats, y: Floats, weights: Weights, order: int, x: Floats | None, found: Params
 ) -> Params:
-    knots, data = found.get("knots"), _ordered(y, weights, x)
+    knots = found.get("knots")
+    data = _ordered(y, weights, x)
     if knots is None:
         bends = np.abs(Differences(order + 1, data.x).of(mu[data.first]))
         unit = Differences(order + 1, data.x).of(
@@ -173,7 +181,8 @@ def _gap(
     mu: Floats, hint: Trend, y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
 ) -> Evidence:
     data = _ordered(y, weights, x)
-    mu, seen = mu[data.first], ones_if_none(data.w, data.y) > 0
+    mu = mu[data.first]
+    seen = ones_if_none(data.w, data.y) > 0
     if order == 0:
         found = chain_evidence(
             mu[seen], data.y[seen], None if data.w is None else data.w[seen], 0.0, lam2

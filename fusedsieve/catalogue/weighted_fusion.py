@@ -13,8 +13,9 @@ from ..base.lazy import cp
 from ..base.types import Floats, Weights
 from ..certificates.evidence import Evidence
 from ..certificates.penalised import chain_evidence
-from ..core.problems.problem import Guide, Tuning
+from ..core.problems.problem import Guide
 from ..core.problems.registry import register
+from ..core.problems.tuning import Tuning
 from ..inputs.parameters import Parameter
 from ..references.fusion import rational_fusion
 from ..results.fit import Fit
@@ -29,7 +30,7 @@ from ._shared import broken_fusion, finite_part, forced_fusions, l1, nonzero_blo
     parameters=[Parameter("lam2", "per_edge", "price of each of the n − 1 steps", power=1)],
     unique=True,
     shift_invariant=True,
-    tuning=Tuning(size=nonzero_blocks, unbiased=True),
+    tuning=Tuning(size=nonzero_blocks, unbiased=True, squeezed="lam2"),
 )
 def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: Floats) -> cp.Problem:
     """Declare (2.16)."""

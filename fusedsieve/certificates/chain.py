@@ -36,7 +36,8 @@ def find_duals(
     proportion to `stiffness`.
     """
     limit = np.minimum(lam2, HUGE) * np.ones(signs.size)
-    pinned, block = signs * limit, np.r_[0, np.cumsum(signs != 0)]
+    pinned = signs * limit
+    block = np.r_[0, np.cumsum(signs != 0)]
     middle = np.clip(0.0, low, high)
     demand = np.diff(pinned, prepend=0.0, append=0.0) - middle
     low, high = low - middle, high - middle
@@ -49,6 +50,7 @@ def find_duals(
 
 def out_of_balance(low: Floats, high: Floats, signs: Floats, lam2: Penalty) -> str:
     """Say where no duals fit slopes in [low, high], if that is so anywhere."""
-    limit, (floor, ceiling) = np.minimum(lam2, HUGE), sign_range(signs, 0.0)
+    limit = np.minimum(lam2, HUGE)
+    floor, ceiling = sign_range(signs, 0.0)
     point = first_imbalance(low, high, np.r_[floor * limit, 0.0], np.r_[ceiling * limit, 0.0])
     return "" if point < 0 else f"the fit is out of balance at or before point {point}"

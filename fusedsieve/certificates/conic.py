@@ -29,7 +29,8 @@ class Conic(NamedTuple):
 
 def _semidefinite(packed: Floats, size: int) -> Floats:
     rows, columns = np.tril_indices(size)
-    factors, matrix = np.where(rows == columns, 1.0, np.sqrt(2)), np.zeros((size, size))
+    factors = np.where(rows == columns, 1.0, np.sqrt(2))
+    matrix = np.zeros((size, size))
     matrix[rows, columns] = packed / factors
     values, vectors = np.linalg.eigh(matrix)
     return np.asarray(((vectors * values.clip(0)) @ vectors.T)[rows, columns] * factors)
@@ -37,7 +38,8 @@ def _semidefinite(packed: Floats, size: int) -> Floats:
 
 def into_dual_cone(z: Floats, cones: Any) -> Floats:
     """Return `z`, changed where it lies outside the dual cone. Equalities take any multiplier."""
-    z, at = z.copy(), cones.zero
+    z = z.copy()
+    at = cones.zero
 
     def take(size: int) -> Floats:
         nonlocal at
@@ -53,7 +55,8 @@ def into_dual_cone(z: Floats, cones: Any) -> Floats:
         packed = take(size * (size + 1) // 2)
         packed[:] = _semidefinite(packed, size)
     u, v, w = take(3 * cones.exp).reshape(-1, 3).T  # The dual cone: −u·exp(v/u) ≤ e·w, with u < 0.
-    u[:], w[:] = np.minimum(u, -1e-300), np.maximum(w, 1e-300)
+    u[:] = np.minimum(u, -1e-300)
+    w[:] = np.maximum(w, 1e-300)
     v[:] = np.maximum(v, u * (1 + np.log(w) - np.log(-u)))
     for powers in [*([power, 1 - power] for power in cones.p3d), *cones.pnd]:
         part = take(len(powers) + 1)

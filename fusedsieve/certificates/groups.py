@@ -18,13 +18,17 @@ DIRECTION = 1e4  # In units of rounding.
 
 def group_evidence(mu: Floats, y: Floats, weights: Weights, lam: float, hint: Floats) -> Evidence:
     """Bound how far the objective at `mu` is above its least value, from a hint at the duals."""
-    w, norms = np.ones(y.shape) if weights is None else weights, np.linalg.norm(hint, axis=1)
+    w = np.ones(y.shape) if weights is None else weights
+    norms = np.linalg.norm(hint, axis=1)
     limit = min(lam, sum(map(largest_dual, y.T, w.T)))
     duals = hint * np.divide(limit, norms, out=np.ones(norms.size), where=norms > limit)[:, None]
-    padded, seen = np.pad(duals, ((1, 1), (0, 0))), w > 0
-    inflow, held = padded[:-1] - padded[1:], np.where(seen, w, 1.0)
+    padded = np.pad(duals, ((1, 1), (0, 0)))
+    seen = w > 0
+    inflow = padded[:-1] - padded[1:]
+    held = np.where(seen, w, 1.0)
     sizes = np.abs(y) + within_data(mu, y) + (np.abs(padded[:-1]) + np.abs(padded[1:])) / held
-    errors, steps = beyond_rounding(y - mu - inflow / held, sizes) * seen, np.diff(mu, axis=0)
+    errors = beyond_rounding(y - mu - inflow / held, sizes) * seen
+    steps = np.diff(mu, axis=0)
     lengths = lam * np.linalg.norm(steps, axis=1)
     # A long step's direction is known only to the accuracy of its dual.
     doubt = DIRECTION * np.minimum(lengths, limit * np.linalg.norm(np.ptp(y, axis=0)))

@@ -145,10 +145,13 @@ def loss_evidence(
     loss: Loss, mu: Floats, weights: Weights, lam1: float, lam2: float, scale: float
 ) -> Evidence:
     """Bound how far 2·(Σ w·loss + lam1·‖μ‖₁ + lam2·TV) at `mu` is above its least value."""
-    w, (lowest, highest), lam1 = ones_if_none(weights, mu), loss.span(), min(lam1, HUGE**0.5)
+    w = ones_if_none(weights, mu)
+    lowest, highest = loss.span()
+    lam1 = min(lam1, HUGE**0.5)
     lowest, highest = (min(lowest, 0.0), max(highest, 0.0)) if lam1 else (lowest, highest)
     # A candidate beyond that range pays for the way back in full, and is forgiven nothing for it.
-    given, mu = mu, mu.clip(lowest, highest)
+    given = mu
+    mu = mu.clip(lowest, highest)
     detour = w @ (loss.rise(mu, given) + lam1 * (np.abs(given) - np.abs(mu)))
     detour += lam2 * np.sum(np.abs(np.diff(given)) - np.abs(np.diff(mu))) if detour else 0.0
     steepest = (np.abs(loss.slopes(np.full(mu.size, end), 0.0)).max(0) for end in (lowest, highest))
@@ -156,14 +159,16 @@ def loss_evidence(
     steps = np.diff(mu) * np.abs(jump_signs(mu, 0.0, 0.0))  # Less those that are rounding.
 
     def slopes(reading: float) -> tuple[Floats, Floats]:
-        (low, high), (least, most) = loss.slopes(mu, reading), sign_range(mu, reading)
+        low, high = loss.slopes(mu, reading)
+        least, most = sign_range(mu, reading)
         return low + lam1 * least, high + lam1 * most
 
     def gap_at(reading: float) -> Evidence:
         low, high = slopes(reading)
         stiffness = w * (loss.curvature(mu) + EPS)
         duals = find_duals(w * low, w * high, stiffness, jump_signs(mu, lam2, reading), lam2)
-        g, (low, high) = np.diff(duals, prepend=0.0, append=0.0) / w, slopes(0.0)
+        g = np.diff(duals, prepend=0.0, append=0.0) / w
+        low, high = slopes(0.0)
         # A point whose slope is g, to rounding, is at its own best and adds nothing.
         summed = (16 + np.sqrt(mu.size)) * min(np.abs(duals).max(initial=0.0), most)
         off = beyond_rounding(g - np.clip(g, low, high), summed / w + np.abs(g)) > 0

@@ -65,16 +65,15 @@ class Penalised(NamedTuple):
 
     def slopes(self, mu: Floats, reading: float) -> tuple[Floats, Floats]:
         """Return the range of each point's slope, if its value may be off by `reading`."""
-        give, (low, high) = reading + 4 * EPS * self.block_sizes(mu), self.holds(mu, reading)
+        give = reading + 4 * EPS * self.block_sizes(mu)
+        low, high = self.holds(mu, reading)
         return self.w * (mu - self.y + low - give), self.w * (mu - self.y + high + give)
 
     def gap(self, mu: Floats, left: Floats, sizes: Floats, reading: float) -> tuple[float, Floats]:
         """Return the points' share of the gap, and their errors, if y − μ − Dᵀu/w is `left`."""
         held = np.clip(left, *self.holds(mu, reading))
-        errors, s = (
-            beyond_rounding(left - held, sizes + within_data(left, self.y)),
-            np.clip(held, -self.lam1, self.lam1),
-        )
+        errors = beyond_rounding(left - held, sizes + within_data(left, self.y))
+        s = np.clip(held, -self.lam1, self.lam1)
         slackness = self.lam1 * np.abs(mu) - s * mu
         if self.sup_bound < np.inf:
             slackness += np.abs(held - s) * beyond_rounding(
@@ -93,7 +92,8 @@ def chain_gap(problem: Penalised, mu: Floats, reading: float) -> Evidence:
     """Return the gap from one reading of the candidate's jumps and zeros."""
     y, w, lam1, lam2, _ = problem
     sizes = problem.block_sizes(mu)
-    rounding, (low, high) = 4 * EPS * sizes, problem.holds(mu, reading)
+    rounding = 4 * EPS * sizes
+    low, high = problem.holds(mu, reading)
     slopes = w * (mu - y + low - rounding), w * (mu - y + high + rounding)
     duals = find_duals(*slopes, w, jump_signs(mu, lam2, reading), lam2)
     into, out_of = np.r_[0.0, duals], np.r_[duals, 0.0]
@@ -123,7 +123,8 @@ def chain_evidence(mu: Floats, y: Floats, weights: Weights, lam1: float, lam2: P
     A light point can be far off at no cost to the objective, so each is also checked alone: the
     candidate must be the exact fit of data that differ from y by at most a small reading.
     """
-    problem, scale = Penalised(y, ones_if_none(weights, y), lam1, lam2), local_scale(y)
+    problem = Penalised(y, ones_if_none(weights, y), lam1, lam2)
+    scale = local_scale(y)
     found = least_gap(
         partial(chain_gap, problem, mu), scale, residual_size(mu, y, problem.w, scale)
     )
@@ -140,9 +141,12 @@ def graph_evidence(
 ) -> Evidence:
     """Do the same on a graph, from a hint at the duals: floats, or fractions where floats fail."""
     problem = Penalised(y, ones_if_none(weights, y), lam1, lam2)
-    seen, (tails, heads) = problem.w > 0, edges.T
-    w, scale = np.where(seen, problem.w, 1.0), local_scale(y[seen])
-    duals, sizes = np.clip(hint.astype(float), -lam2, lam2), problem.sizes(mu)
+    seen = problem.w > 0
+    tails, heads = edges.T
+    w = np.where(seen, problem.w, 1.0)
+    scale = local_scale(y[seen])
+    duals = np.clip(hint.astype(float), -lam2, lam2)
+    sizes = problem.sizes(mu)
     if hint.dtype == object and np.array_equal(duals, hint.astype(float)):
         exact = np.zeros(y.size, object)
         np.add.at(exact, heads, hint)
@@ -155,7 +159,7 @@ def graph_evidence(
         sizes += 4 * np.bincount(edges.ravel(), np.repeat(carried, 2), y.size) / w
     left, steps = y - mu - inflow / w, mu[heads] - mu[tails]
     # Nothing holds a missing point but its edges, and some minimiser lies within the data's range.
-    reach = spread(np.r_[y, mu, [0.0] * (lam1 > 0)])
+    reach = spread(np.r_[y, mu, 0.0 if lam1 > 0 else y[0]])
     on_edges = edge_slackness(steps, duals, lam2) + 2 * reach * float(np.abs(inflow[~seen]).sum())
 
     def gap_at(reading: float) -> Evidence:

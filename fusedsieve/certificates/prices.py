@@ -58,7 +58,8 @@ def best_prices(
         top = linprog([0, 0, -1], slopes, heights, bounds=limits)
         if not top.success or top.x[2] * unit <= CLOSED * abs(height) + EPS * best.prices @ budgets:
             break
-        room, prices = top.x[2] * unit, np.maximum(best.prices + top.x[:2] * unit, 0.0)
+        room = top.x[2] * unit
+        prices = np.maximum(best.prices + top.x[:2] * unit, 0.0)
         if any(np.array_equal(prices, fit.prices) for fit in met):
             break
         met.append(cheapest(prices))

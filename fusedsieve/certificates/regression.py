@@ -21,7 +21,8 @@ MOST_SHRINKS = 100
 
 def _feasible_share(force: Floats, doubt: Floats, lam1: float, lam2: float) -> float:
     """Return the largest s ≤ 1 for which s·force meets every run's limit (Dinkelbach's method)."""
-    ones, share = np.ones(force.size), 1.0
+    ones = np.ones(force.size)
+    share = 1.0
     entry, leave = np.r_[0.0, ones[1:]], np.r_[ones[1:], 0.0]
     for _ in range(MOST_SHRINKS):
         excess, length, ends = max(
@@ -39,7 +40,8 @@ def regression_evidence(
     beta: Floats, y: Floats, design: Design, lam1: float, lam2: float, hint: Floats
 ) -> Evidence:
     """Bound the excess at `beta`, from a `hint` at the minimiser's residuals."""
-    lam1, lam2 = min(lam1, HUGE**0.5), min(lam2, HUGE**0.5) * (beta.size > 1)
+    lam1 = min(lam1, HUGE**0.5)
+    lam2 = min(lam2, HUGE**0.5) * (beta.size > 1)
     theta, total = hint, design.total
     for _ in range(2 if lam1 == 0 and not design.hides_level else 0):
         theta = theta - total * (
@@ -47,13 +49,15 @@ def regression_evidence(
         )  # No penalty holds a common level.
     length, longest = float(np.linalg.norm(theta)), float(np.linalg.norm(y))
     if length > longest:
-        theta, length = theta * (longest / length), longest
+        theta = theta * (longest / length)
+        length = longest
     force = design.rmatvec(theta)
     if lam1 == 0 and design.hides_level:
         force -= design.shares * force.sum()
     doubt = (PRODUCT_ROUNDING if lam1 or lam2 else VANISHING) * length * design.lengths
 
-    r, (low, high) = y - design.matvec(beta), sign_range(beta, 0.0)
+    r = y - design.matvec(beta)
+    low, high = sign_range(beta, 0.0)
     slopes = lam1 * low - force - doubt, lam1 * high - force + doubt
     rounding = (64 * EPS * longest) ** 2  # Of the residuals themselves.
     if not out_of_balance(*slopes, np.sign(np.diff(beta)), lam2):  # The second term is 0.

@@ -42,13 +42,13 @@ def _jumps(mu: Floats) -> Ints:
 
 def _coarse(runs: Runs, mu: Floats) -> Runs:
     """Pool the points between an even grid and the places beside the candidate's jumps."""
-    near, grid = _jumps(mu)[:, None] + np.arange(-2, 3), np.linspace(0, len(mu), COARSE_PLACES)
+    near = _jumps(mu)[:, None] + np.arange(-2, 3)
+    grid = np.linspace(0, len(mu), COARSE_PLACES)
     ends = np.union1d(grid.astype(int), near.clip(0, len(mu)))
-    total, spread_back = (
-        partial(np.add.reduceat, indices=ends[:-1], axis=1),
-        partial(np.repeat, repeats=np.diff(ends), axis=1),
-    )
-    weights, first = total(runs.weights), runs.means[:, ends[:-1]]
+    total = partial(np.add.reduceat, indices=ends[:-1], axis=1)
+    spread_back = partial(np.repeat, repeats=np.diff(ends), axis=1)
+    weights = total(runs.weights)
+    first = runs.means[:, ends[:-1]]
     means = first + total(runs.weights * (runs.means - spread_back(first))) / np.where(
         weights > 0, weights, 1
     )
@@ -85,11 +85,13 @@ def potts_evidence(
     min_length: int = 1,
 ) -> Evidence:
     """Bound how far the Potts objective at `mu` is above its least value."""
-    runs, rss = _points(y, weights), weighted_sum((y - mu) ** 2, weights)
+    runs = _points(y, weights)
+    rss = weighted_sum((y - mu) ** 2, weights)
     jumps = _jumps(mu)
     objective = rss + jump_cost * jumps.size + nonzero_cost * np.count_nonzero(mu)
     # A lower price still gives a lower bound, and one past the objective would only swamp it.
-    price, blocks = min(jump_cost, 2 * objective), -1
+    price = min(jump_cost, 2 * objective)
+    blocks = -1
     if (
         np.sum(np.diff(jumps, prepend=0, append=len(y)) ** 2.0) * (2 + mu.size / len(mu)) / 6
         <= MOST_STEPS
@@ -112,13 +114,13 @@ def robust_potts_evidence(
     mu: Floats, y: Floats, weights: Weights, jump_cost: float, cap: float
 ) -> Evidence:
     """Do the same for the loss min(r², cap²). Its cells lie between the values y ± cap."""
-    w, centre, cap = (
-        ones_if_none(weights, y),
-        harmless_centre(y),
-        min(cap, 2 * float(np.ptp(np.r_[y, mu]))),
-    )
+    w = ones_if_none(weights, y)
+    centre = harmless_centre(y)
+    cap = min(cap, 2 * float(np.ptp(np.r_[y, mu])))
     objective = weighted_sum(np.minimum(np.abs(y - mu), cap) ** 2, w) + jump_cost * _jumps(mu).size
-    price, provable, y = min(jump_cost, 2 * objective), y.size <= MOST_CAPPED, y - centre
+    price = min(jump_cost, 2 * objective)
+    provable = y.size <= MOST_CAPPED
+    y = y - centre
     if provable:
         edges = np.sort(np.r_[y - cap, y + cap])
         cells = np.unique(np.column_stack([edges[:-1], edges[1:]]), axis=0).T.copy()
@@ -179,7 +181,9 @@ def block_sieve_evidence(
     mu: Floats, y: Floats, weights: Weights, max_blocks: int, max_nonzero: int, min_length: int = 1
 ) -> Evidence:
     """Bound how far the RSS of a feasible `mu` is above the least within both budgets."""
-    runs, rss, n = _points(y, weights), weighted_sum((y - mu) ** 2, weights), y.size
+    runs = _points(y, weights)
+    rss = weighted_sum((y - mu) ** 2, weights)
+    n = y.size
     budgets = np.array([min(max_blocks, n, 2 * max_nonzero + 1), min(max_nonzero, n)], float)
     provable = n <= MOST_PRICED
     bound, doubt, dual = _priced_bound(
@@ -217,8 +221,10 @@ def _local_gain(
 ) -> float:
     """Return the most that refitting, or one moved or added jump, gains within the budgets."""
     edges = np.r_[0, np.flatnonzero(np.diff(mu)) + 1, mu.size]
-    spare, levels = max_nonzero - np.count_nonzero(mu), mu[edges[:-1]]
-    w, residuals = runs.weights[0], runs.means[0] - (mu + runs.zero)
+    spare = max_nonzero - np.count_nonzero(mu)
+    levels = mu[edges[:-1]]
+    w = runs.weights[0]
+    residuals = runs.means[0] - (mu + runs.zero)
     weights, totals = (np.add.reduceat(v, edges[:-1]) for v in (w, w * residuals))
     gain = float(np.sum((totals**2 / weights)[levels != 0]))
     for block, (start, stop) in enumerate(pairwise(edges)):

@@ -33,7 +33,8 @@ def slacks(
 ) -> list[Slack]:
     """Return the slack in the ℓ1, TV and sup bounds."""
     sizes = within_data(mu, y) + np.abs(y) * (mu != 0)
-    steps, scale = np.abs(np.diff(mu)), local_scale(y)
+    steps = np.abs(np.diff(mu))
+    scale = local_scale(y)
     used = (weighted_sum(np.abs(mu), w), float(steps.sum()), float(np.abs(mu).max()))
     roundings = (
         weighted_sum(sizes, w),
@@ -70,7 +71,9 @@ def _multipliers(
         most_l1[side * mu >= sup_bound - reading] = np.inf
         sides.append((side * force, most_l1, np.r_[0.0, high], np.r_[-low, 0.0]))
     units = np.array([w.sum(), 1.0])
-    lam, slopes, excesses = np.zeros(2), np.empty((0, 2)), np.empty(0)
+    lam = np.zeros(2)
+    slopes = np.empty((0, 2))
+    excesses = np.empty(0)
     best = (np.inf, lam)
     for _ in range(MOST_CUTS if any(active) else 0):
         cuts = np.array([worst_interval(*side, lam[0], lam[1]) for side in sides])
@@ -87,7 +90,8 @@ def _multipliers(
         if not found.success or found.x[2] * worst > 0.5 * best[0]:
             break
         step = found.x[:2] * worst
-        lam, excesses = np.maximum(lam + step / units, 0.0), excesses - slopes @ step
+        lam = np.maximum(lam + step / units, 0.0)
+        excesses = excesses - slopes @ step
     return best[1]
 
 
@@ -95,7 +99,8 @@ def sieve_evidence(
     mu: Floats, y: Floats, weights: Weights, l1_bound: float, tv_bound: float, sup_bound: float
 ) -> Evidence:
     """Bound how far the RSS of a feasible `mu` is above the least within the bounds."""
-    w, scale = ones_if_none(weights, y), local_scale(y)
+    w = ones_if_none(weights, y)
+    scale = local_scale(y)
     room = slacks(mu, y, weights, l1_bound, tv_bound, sup_bound)[:2]
     active = [slack.relative < BINDING for slack in room]
 

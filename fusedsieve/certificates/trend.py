@@ -21,10 +21,12 @@ def trend_evidence(
     Differences within the rounding of `mu` itself count as zero.
     """
     w = ones_if_none(weights, y)
-    seen, rounded = w > 0, np.abs(y) + within_data(mu, y)
+    seen = w > 0
+    rounded = np.abs(y) + within_data(mu, y)
     if y.size <= operator.count:
         return Evidence(weighted_sum(beyond_rounding(y - mu, rounded) ** 2, w), np.zeros(0))
-    bends, reach = operator.bends(mu, y), spread(np.r_[y, mu])
+    bends = operator.bends(mu, y)
+    reach = spread(np.r_[y, mu])
 
     def evidence(duals: Floats, inflow: Floats) -> Evidence:
         errors = beyond_rounding(y - mu - inflow / np.where(seen, w, 1.0), rounded)
@@ -34,7 +36,8 @@ def trend_evidence(
             weighted_sum(errors**2, w) + unheld + edge_slackness(bends, duals, lam), duals
         )
 
-    hint, force = hint.clip(-lam, lam), w * (y - mu - operator.polynomial(y - mu, w))
+    hint = hint.clip(-lam, lam)
+    force = w * (y - mu - operator.polynomial(y - mu, w))
     summed = operator.integrate(force)
     share = lam / max(float(np.abs(summed).max()), lam) if lam else 0.0
     found = [evidence(hint, operator.adjoint(hint)), evidence(share * summed, share * force)]

@@ -129,9 +129,9 @@ def _add_parameters(parser: argparse.ArgumentParser) -> None:
     flags: dict[str, tuple[str, Any, str, str]] = {}
     for spec in reversed(specs):  # The first problem with a name describes it.
         if spec.kind in ("rows", "positions"):
-            text = f"take {spec.name} from a column" + "; repeat it (default: the rest)" * (
-                spec.kind == "rows"
-            )
+            text = f"take {spec.name} from a column"
+            if spec.kind == "rows":
+                text += "; repeat it (default: the rest)"
             flags.setdefault(f"{spec.name}_column", (f"column:{spec.name}", str, "COLUMN", text))
         elif spec.kind != "graph":
             flags[spec.name] = (f"param:{spec.name}", _value, "VALUE", spec.help)

@@ -21,7 +21,7 @@ from ..files.sources import notify
 from ..results.fit import Fit
 from ..selection.bands import confidence_band
 from ..selection.default import estimate
-from ..selection.tuning import tune
+from ..selection.tuning import tune, valid_methods
 from ..studies.crosscheck import crosscheck
 from .destinations import check_destinations, replacing
 from .results import WRITERS, Result
@@ -44,7 +44,9 @@ def _read(args: Namespace, problem: Problem | None) -> list[Series]:
     for name in params | columns:
         if problem is not None and name not in problem.parameters:
             flags = ", ".join(
-                "--" + p.name.replace("_", "-") + "-column" * (p.kind in ("rows", "positions"))
+                "--"
+                + p.name.replace("_", "-")
+                + ("-column" if p.kind in ("rows", "positions") else "")
                 for p in problem.parameters.values()
                 if p.kind != "graph"
             )
@@ -75,7 +77,7 @@ def _parameters(args: Namespace, problem: Problem, series: Series) -> tuple[Para
     ]
     if not (missing or args.method or args.grid or (problem.tuning.grid and not params)):
         return params, None
-    if not (problem.builtin or args.grid or problem.tuning.grid):
+    if not (args.grid or valid_methods(problem, False)):
         name = (missing or list(problem.parameters) or ["NAME"])[0]
         raise ValueError(
             f"give --{name.replace('_', '-')}, or values to tune over with --grid {name}=1,2,4"
@@ -119,7 +121,8 @@ def fit(args: Namespace) -> int:
     problem = None if args.problem is None else registry.lookup(args.problem)
     if problem is None and args.solver != "exact":
         raise ValueError("--solver needs --problem")
-    groups, results = _read(args, problem), []
+    groups = _read(args, problem)
+    results = []
     with progress_bar(len(groups), "groups", None if len(groups) > 1 else False) as tick:
         for series in groups:
             try:
@@ -155,7 +158,8 @@ def fit(args: Namespace) -> int:
 
 def check(args: Namespace) -> int:
     """Compare the exact solver with CVXPY's on a file (by default on fused_lasso)."""
-    problem, passed = registry.lookup(args.problem or "fused_lasso"), True
+    problem = registry.lookup(args.problem or "fused_lasso")
+    passed = True
     limit = {} if args.time_limit is None else {"time_limit": args.time_limit}
     for series in _read(args, problem):
         params, tuned = _parameters(args, problem, series)

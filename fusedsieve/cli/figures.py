@@ -14,6 +14,7 @@ from ..base.lazy import pd
 from ..files.text.text_table import stripped
 from ..files.typed.typed_table import Stamps
 from ..results.drawing import literal
+from ..results.plotting import plot_fit, sheet_of
 from .results import Result
 
 MOST_PANELS = 60
@@ -41,8 +42,8 @@ def save_figure(results: Sequence[Result], path: Path, suffix: str) -> None:
     for position, (series, fit, band) in enumerate(results, 1):
         ax = figure.add_subplot(rows, columns, position)
         index = None if series.labels is None else _index(series.labels, series.label_name)
-        sheet = fit._sheet()._replace(labels=index, name=series.name)
-        fit._plot_on(sheet, ax)
+        sheet = sheet_of(fit)._replace(labels=index, name=series.name)
+        plot_fit(fit, sheet, ax)
         if band is not None:
             band._plot_on(sheet, ax)
         if series.group is not None:

@@ -17,6 +17,7 @@ from ..files.reading import Series
 from ..files.sources import notify
 from ..files.text.text_table import stripped
 from ..results.fit import Fit
+from ..results.tabulating import block_columns, point_columns
 from ..selection.bands import Band
 
 
@@ -43,8 +44,8 @@ def _columns(result: Result, points: bool) -> Params:
     series, fit, band = result
     labels = None if series.labels is None else Labels(series.labels)
     if not points:
-        return fit._block_columns(labels)
-    columns = fit._point_columns()
+        return block_columns(fit, labels)
+    columns = point_columns(fit)
     leading = {"index": np.arange(len(next(iter(columns.values()))))} | (
         {} if labels is None else {"label": labels[:]}
     )
@@ -164,7 +165,7 @@ def write_table(results: list[Result], points: bool, stream: TextIO) -> None:
         labels = None if result.series.labels is None else Labels(result.series.labels)
         band = [] if result.band is None else ["", as_text(*result.band._table(labels))]
         lines = [*heading, result.fit.summary, "", table, *band]
-        stream.write("\n" * (position > 0) + "\n".join(lines) + "\n")
+        stream.write("\n".join(["", *lines] if position else lines) + "\n")
 
 
 WRITERS = {"table": write_table, "csv": write_csv, "json": write_json}

@@ -75,7 +75,9 @@ def read_cells(
     cells: Iterable[str], mark: str, missing: frozenset[str], place: Callable[[int], str]
 ) -> Floats:
     """Read text as numbers, with NaN for the `missing` marks; `place` names a faulty row."""
-    values, pattern, plain = list[float](), NUMBER[mark], TO_PLAIN[mark]
+    values = list[float]()
+    pattern = NUMBER[mark]
+    plain = TO_PLAIN[mark]
     for row, text in enumerate(cells):
         if text in missing:
             values.append(np.nan)

@@ -28,7 +28,8 @@ def _workbook(raw: bytes, files: dict[str, Member], sheet: str | None, dialect: 
 
 def open_table(args: Namespace, dialect: Dialect, image: bool) -> Table | Floats:
     """Open the file. With `image`, a lone array keeps its shape."""
-    raw, sheet = decompressed(read_bytes(args.file, args.max_size), args.max_size), args.sheet
+    raw = decompressed(read_bytes(args.file, args.max_size), args.max_size)
+    sheet = args.sheet
     file = Member(len(raw), raw[:OPENING], lambda: raw)
     for _ in range(2):  # A workbook may itself be zipped.
         if not file.opening.startswith(ZIP):
@@ -42,7 +43,8 @@ def open_table(args: Namespace, dialect: Dialect, image: bool) -> Table | Floats
         files = {name.removesuffix(".npy"): member for name, member in files.items()}
         are_arrays = all(member.opening.startswith(NPY) for member in files.values())
         if sheet in files:
-            file, sheet = files[sheet], None
+            file = files[sheet]
+            sheet = None
         elif are_arrays and sheet is None and (len(files) > 1 or files.keys() & dialect.columns):
             arrays = {name: stored_array(m.opening, m.read) for name, m in files.items()}
             return npz_table(arrays, dialect)

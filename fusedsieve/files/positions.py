@@ -34,7 +34,8 @@ def _compact_dates(numbers: Floats) -> Any:
 
 def read_positions(table: Table, column: int) -> Any:
     """Read a column of numbers, or of dates written year first."""
-    name, dates = title(table, column), table.moments(column)
+    name = title(table, column)
+    dates = table.moments(column)
     if dates is not None:
         refuse(table, column, np.asarray(dates.isna()), dates, "expected a date")
         return dates

@@ -60,7 +60,8 @@ def _check_signal(table: Table, column: int, y: Floats, nan_policy: str) -> None
             advice = f"{count:,} of {y.size:,} are. Pass --nan-policy omit to fit the others"
             refuse(table, column, missing, y, advice)
         notify(f"{count:,} of {y.size:,} values are missing; the fit fills them in")
-    lowest, highest = np.fmin.reduce(y), np.fmax.reduce(y)
+    lowest = np.fmin.reduce(y)
+    highest = np.fmax.reduce(y)
     if max(-lowest, highest) > LARGEST:
         refuse(
             table, column, np.abs(y) > LARGEST, y, f"expected a finite number within ±{LARGEST:g}"
@@ -141,10 +142,8 @@ def read_series(args: Namespace, request: Request) -> list[Series]:
         return [Series(table)]
     if args.by_row:
         table = transposed(table, args.by, dialect)
-    at, kinds = (
-        _Roles(table, args, request),
-        {name: kind for name, (kind, _) in request.columns.items()},
-    )
+    at = _Roles(table, args, request)
+    kinds = {name: kind for name, (kind, _) in request.columns.items()}
     dated = [
         c for name, columns in at.parameters.items() for c in columns if kinds[name] == "positions"
     ]
@@ -192,7 +191,7 @@ def read_series(args: Namespace, request: Request) -> list[Series]:
             y: Any = numbers[columns[0]][rows]
             if request.together:
                 y = pd.DataFrame(np.array([numbers[c][rows] for c in columns]).T, columns=titles)
-            heading = [titles[0]] * (len(columns) < len(at.signals)) + [group] * bool(group)
+            heading = [titles[0] if len(columns) < len(at.signals) else "", group]
             found.append(
                 Series(
                     y,
@@ -201,7 +200,7 @@ def read_series(args: Namespace, request: Request) -> list[Series]:
                     None if labels is None else labels[rows],
                     label_name,
                     {name: parameter(name, rows) for name in kinds},
-                    ": ".join(heading) or None,
+                    ": ".join(filter(None, heading)) or None,
                     members if len(columns) == len(at.signals) else None,
                 )
             )

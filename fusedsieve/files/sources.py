@@ -60,7 +60,8 @@ def _detect_encoding(raw: bytes) -> str:
     for mark, encoding in MARKS:
         if raw.startswith(mark):
             return encoding
-    even, odd = raw[0:400:2].count(0), raw[1:400:2].count(0)
+    even = raw[0:400:2].count(0)
+    odd = raw[1:400:2].count(0)
     if max(even, odd) > len(raw[:400]) / 4 > 4 * min(even, odd):  # ASCII in UTF-16, with no mark.
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"

@@ -59,7 +59,8 @@ class Data:
             return self
         weights = np.zeros(self.size)
         weights[self.observed] = ones_if_none(self.weights, self.y)
-        y, missing = self.y[self.source], weights == 0
+        y = self.y[self.source]
+        missing = weights == 0
         return replace(self, y=y, weights=weights, observed=None, source=None, missing=missing)
 
     def in_order(self, order: Ints | None) -> "Data":
@@ -153,7 +154,8 @@ def read_data(y: Any, weights: Any = None, nan_policy: str = "raise", grid: bool
     data = Data(values, None, array.shape)
     if y is not array:
         if is_pandas(y, "Series"):
-            data.index, data.name = y.index, None if y.name is None else str(y.name)
+            data.index = y.index
+            data.name = None if y.name is None else str(y.name)
         elif is_pandas(y, "DataFrame"):
             data.columns = y.columns
             data.index = y.index if y.shape[1] == 1 or grid else None
@@ -163,6 +165,7 @@ def read_data(y: Any, weights: Any = None, nan_policy: str = "raise", grid: bool
         bad = bad if nan_policy == "raise" else ~(np.abs(values) <= LARGEST)
     if bad is not None and bad.any():
         data.observed = _observed_points(values, bad, array.shape, nan_policy)
-        data.y, data.source = values[data.observed], np.maximum(np.cumsum(~bad) - 1, 0)
+        data.y = values[data.observed]
+        data.source = np.maximum(np.cumsum(~bad) - 1, 0)
         data.weights = None if data.weights is None else data.weights[data.observed]
     return data

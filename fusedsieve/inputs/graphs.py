@@ -20,10 +20,12 @@ def _from_adjacency(matrix: Any, n: int) -> tuple[Ints, Floats]:
     if (bad := np.flatnonzero(~(entries.data >= 0))).size:
         where = f"edges[{entries.row[bad[0]]}, {entries.col[bad[0]]}]"
         raise ValueError(f"{where} is {entries.data[bad[0]]}; expected a weight of at least 0")
-    larger, smaller = matrix.maximum(matrix.T), matrix.minimum(matrix.T)
+    larger = matrix.maximum(matrix.T)
+    smaller = matrix.minimum(matrix.T)
     rows, columns = (smaller != 0).multiply(smaller < larger * (1 - 1e-12)).nonzero()
     if rows.size:
-        a, b = rows[0], columns[0]
+        a = rows[0]
+        b = columns[0]
         raise ValueError(
             f"edges[{a}, {b}] is {matrix[a, b]} but edges[{b}, {a}] is {matrix[b, a]}; "
             "give an edge one weight, in one direction or in both"

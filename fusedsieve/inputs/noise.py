@@ -63,7 +63,8 @@ def estimate_sigma(y: Floats, w: Weights = None, edges: Ints | None = None) -> f
     if not sizes.any():
         return 0.0
     live = _live(steps)
-    steps, sizes = steps[live], sizes[live]
+    steps = steps[live]
+    sizes = sizes[live]
     rounding = _rounding_step(steps, sizes)
     sigma = MAD_TO_SIGMA * float(np.median(sizes))
     for _ in range(2):
@@ -99,7 +100,9 @@ def local_sigma(y: Floats, w: Weights = None) -> Floats:
     if overall == 0 or y.size < 2 * POINTS_A_KNOT:
         return np.full(y.size, overall)
     steps, sizes = _sizes(y, w, None)
-    live, measured, sizes = _live(steps), sizes, np.ones(sizes.size)
+    live = _live(steps)
+    measured = sizes
+    sizes = np.ones(sizes.size)
     sizes[live] = measured[live] / overall  # A dead stretch counts as having the overall σ.
     pilot = MAD_TO_SIGMA * median_filter(sizes, size=POINTS_A_KNOT + 1, mode="reflect")
     kept = sizes <= 4 * np.where(pilot > 0, pilot, 1.0)

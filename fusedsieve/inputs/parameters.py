@@ -119,7 +119,8 @@ def _per_edge(spec: Parameter, value: Any, data: Data) -> Floats:
 
 def _checked_operator(operator: Any, name: str) -> Any:
     """Try an operator once in each direction, since its entries cannot be looked at."""
-    rng, (rows, columns) = np.random.default_rng(0), operator.shape
+    rng = np.random.default_rng(0)
+    rows, columns = operator.shape
     right, left = rng.standard_normal(columns), rng.standard_normal(rows)
     try:
         there = finite_array(operator.matvec(right), f"{name}.matvec(x)")

@@ -50,9 +50,12 @@ def rational_fusion(
 ) -> list[Fraction]:
     """Minimise RSS + 2·lam1·‖μ‖₁ + 2·Σ lam2ᵢ·|μᵢ₊₁ − μᵢ|, in O(n) steps."""
     require_small(25 * y.size)
-    zero, prices = Fraction(0), [*np.broadcast_to(lam2, y.size - 1).tolist(), 0.0]
+    zero = Fraction(0)
+    prices = [*np.broadcast_to(lam2, y.size - 1).tolist(), 0.0]
     # The derivative is pieces[k] + added between knots[k − 1] and knots[k].
-    pieces, knots, added = deque([(zero, zero)]), deque[Fraction](), (zero, zero)
+    pieces = deque([(zero, zero)])
+    knots = deque[Fraction]()
+    added = (zero, zero)
     clips: list[tuple[Fraction, Fraction] | None] = []
     for value, weight, price in zip(
         fractions(y, 0), fractions(weights, y.size), prices, strict=True
@@ -64,7 +67,8 @@ def rational_fusion(
             continue
         # 2. Find where the derivative crosses −λ and +λ, and make it flat beyond.
         lam = Fraction(price)
-        low, high = _crossing(pieces, knots, -lam, added), _last_crossing(pieces, knots, lam, added)
+        low = _crossing(pieces, knots, -lam, added)
+        high = _last_crossing(pieces, knots, lam, added)
         pieces.appendleft((-added[0], -lam - added[1]))
         knots.appendleft(low)
         pieces.append((-added[0], lam - added[1]))

@@ -67,10 +67,8 @@ def rational_block_sieve(
         best.append({})
         for block in _blocks_ending_at(stop, values, w, min_length):
             for (blocks, nonzeros), (error, fit) in best[block.start].items():
-                spent, total = (
-                    (blocks + 1, nonzeros + counted * block.nonzeros),
-                    error + block.error,
-                )
+                spent = (blocks + 1, nonzeros + counted * block.nonzeros)
+                total = error + block.error
                 if spent[0] > max_blocks or spent[1] > max_nonzero:
                     continue
                 if spent not in best[stop] or total < best[stop][spent][0]:

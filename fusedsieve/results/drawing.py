@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..base.tables import cell, printable
+from ..base.tables import printable
 from ..base.types import Floats, Ints, Params
 from ..inputs.arrays import is_pandas, is_vector
 
@@ -46,7 +46,8 @@ def literal(text: object) -> str:
     return printable(str(text)).replace("$", r"\$")
 
 
-def _axes(ax: Axes | None, size: tuple[float, float] = (8, 3.2)) -> Axes:
+def axes_for(ax: Axes | None, size: tuple[float, float] = (8, 3.2)) -> Axes:
+    """Return the given axes, or new ones."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -54,7 +55,8 @@ def _axes(ax: Axes | None, size: tuple[float, float] = (8, 3.2)) -> Axes:
     return ax
 
 
-def _legend(ax: Axes) -> None:
+def add_legend(ax: Axes) -> None:
+    """Name what is drawn."""
     # A fixed place: finding the best one visits every point.
     ax.legend(
         loc="lower right",
@@ -97,11 +99,10 @@ def _extremes(values: Floats) -> Ints:
         return np.arange(values.size)
     width = -(-2 * values.size // MOST_DRAWN)
     strips = np.pad(values, (0, -values.size % width), mode="edge").reshape(-1, width)
-    starts, gaps = width * np.arange(len(strips)), np.isnan(strips)
-    least, greatest = (
-        np.where(gaps, np.inf, strips).argmin(1),
-        np.where(gaps, -np.inf, strips).argmax(1),
-    )
+    starts = width * np.arange(len(strips))
+    gaps = np.isnan(strips)
+    least = np.where(gaps, np.inf, strips).argmin(1)
+    greatest = np.where(gaps, -np.inf, strips).argmax(1)
     return np.unique(
         np.r_[0, starts + least, starts + greatest, values.size - 1].clip(0, values.size - 1)
     )
@@ -135,7 +136,7 @@ def plot_image(values: Floats, title: str, ax: Axes | None) -> Axes:
     """Draw a picture with its colour scale."""
     if values.ndim > 2:
         raise ValueError(f"cannot draw a fit of shape {values.shape}; draw a slice of fit.mu")
-    ax = _axes(ax, (5.5, 4.2))
+    ax = axes_for(ax, (5.5, 4.2))
     picture = ax.imshow(values, cmap="cividis", interpolation="nearest")
     ax.figure.colorbar(picture, ax=ax, label="fitted value")
     ax.set(xlabel="column", ylabel="row", title=literal(title))
@@ -150,7 +151,7 @@ def plot_series(
     outliers: Ints | None = None,
 ) -> Axes:
     """Draw a curve, and any components, over data that are drawn only once on the same axes."""
-    ax = _axes(ax)
+    ax = axes_for(ax)
     x = _positions(sheet, ax)
     drawn = [line.get_ydata() for line in ax.lines if line.get_gid() == "data"]
     if not any(np.array_equal(y, sheet.y, equal_nan=True) for y in drawn):
@@ -174,13 +175,13 @@ def plot_series(
             label="outliers",
             gid="outliers",
         )
-    _legend(ax)
+    add_legend(ax)
     return ax
 
 
 def plot_columns(sheet: Sheet, fitted: Floats, jumps: Ints, names: Any, ax: Axes | None) -> Axes:
     """Draw each column's data and fit in a colour of its own, and a line at every shared jump."""
-    ax = _axes(ax)
+    ax = axes_for(ax)
     x = _positions(sheet, ax)
     names = [f"column {k}" for k in range(fitted.shape[1])] if names is None else names
     for y, values, name, colour in zip(sheet.y.T, fitted.T, names, cycle(COLOURS)):
@@ -199,13 +200,13 @@ def plot_columns(sheet: Sheet, fitted: Floats, jumps: Ints, names: Any, ax: Axes
             linestyle=":",
         )
     if len(names) <= len(COLOURS):
-        _legend(ax)
+        add_legend(ax)
     return ax
 
 
 def plot_coefficients(values: Floats, label: str, ax: Axes | None) -> Axes:
     """Draw a variable whose entries are not points of the data, such as a regression's."""
-    ax = _axes(ax)
+    ax = axes_for(ax)
     earlier = sum(line.get_gid() == "fit" for line in ax.lines)
     columns = values.reshape(-1, 1) if is_vector(values.shape) else values.reshape(len(values), -1)
     for k, column in enumerate(columns.T):
@@ -214,19 +215,19 @@ def plot_coefficients(values: Floats, label: str, ax: Axes | None) -> Axes:
         )
         _draw_curve(curve, np.arange(column.size), ax, COLOURS[(earlier + k) % len(COLOURS)])
     ax.set(xlabel="index of mu", ylabel="mu")
-    _legend(ax)
+    add_legend(ax)
     return ax
 
 
 def plot_curves(sheet: Sheet, curves: Sequence[Curve], ax: Axes | None) -> Axes:
     """Draw several curves without their data."""
-    ax = _axes(ax)
+    ax = axes_for(ax)
     x = _positions(sheet, ax)
     for curve, colour in zip(curves, cycle(COLOURS)):
         _draw_curve(curve, x, ax, colour)
     ax.set_ylabel("fitted value")
     if len(curves) <= len(COLOURS):
-        _legend(ax)
+        add_legend(ax)
     return ax
 
 
@@ -234,7 +235,7 @@ def plot_band(
     sheet: Sheet, lower: Floats, upper: Floats, intervals: Ints, label: str, ax: Axes | None
 ) -> Axes:
     """Shade a band, and mark each jump's interval along the foot of the axes."""
-    ax = _axes(ax)
+    ax = axes_for(ax)
     x = _positions(sheet, ax)
     if not ax.lines:
         _draw_data(sheet.y, x, ax)
@@ -263,91 +264,5 @@ def plot_band(
             transform=ax.get_xaxis_transform(),
             label="jump interval",
         )
-    _legend(ax)
-    return ax
-
-
-def plot_path(lams: Floats, values: Floats, ax: Axes | None) -> Axes:
-    """Draw each point's fitted value against λ₂."""
-    ax = _axes(ax)
-    ax.plot(lams, values, color=COLOURS[0], linewidth=0.6, alpha=0.6)
-    ax.set(xscale="log", xlabel="lam2", ylabel="fitted value")
-    return ax
-
-
-def plot_selection(rows: list[Params], taken: int, method: str, ax: Axes | None) -> Axes:
-    """Draw the best score for each value of the parameter that was tried at the most values."""
-    ax = _axes(ax)
-    names = [
-        name
-        for name, value in rows[0].items()
-        if name not in ("score", "failure") and np.isscalar(value)
-    ]
-    name = max(names, key=lambda name: len({row[name] for row in rows}), default=None)
-    chosen_row, rows = rows[taken], [row for row in rows if np.isfinite(row["score"])]
-    taken = next(k for k, row in enumerate(rows) if row is chosen_row)
-    places = [row[name] for row in rows] if name else list(range(len(rows)))
-    best: dict[Any, float] = {}
-    for place, row in zip(places, rows, strict=True):
-        best[place] = min(best.get(place, np.inf), row["score"])
-    x, scores = (np.array(column) for column in zip(*sorted(best.items()), strict=True))
-    ax.plot(
-        x,
-        scores,
-        ".-",
-        color=COLOURS[0],
-        label="best over the others" if len(x) < len(rows) else "score",
-    )
-    chosen = places[taken]
-    ax.plot(
-        chosen,
-        rows[taken]["score"],
-        "o",
-        color=COLOURS[1],
-        label=f"chosen: {literal(cell(chosen))}",
-    )
-    for values, set_scale in ((x, ax.set_xscale), (scores, ax.set_yscale)):
-        if values.dtype.kind == "f" and values.min() > 0 and values.max() > 20 * values.min():
-            set_scale("log")
-    ax.set(xlabel=literal(name or "candidate"), ylabel=f"{method} score")
-    _legend(ax)
-    return ax
-
-
-def plot_ladder(names: list[str], bounds: Floats, rounded: Floats, ax: Axes | None) -> Axes:
-    """Draw lower bounds rising, and feasible answers falling, toward the last of them."""
-    ax, places = _axes(ax), np.arange(len(names))
-    ax.vlines(places, bounds, rounded, color=COLOURS[5], linewidth=6, alpha=0.5)
-    ax.axhline(rounded[-1], color="black", linewidth=0.8, linestyle="--", label="optimum")
-    ax.plot(places, rounded, "v", color=COLOURS[1], label="rounded answer")
-    ax.plot(places, bounds, "^-", color=COLOURS[0], label="lower bound")
-    labels = [
-        literal(name) + "\n(skipped)" * bool(np.isnan(b))
-        for name, b in zip(names, bounds, strict=True)
-    ]
-    ax.set(xticks=places, xticklabels=labels, xlim=(-0.5, len(names) - 0.5), ylabel="squared error")
-    _legend(ax)
-    return ax
-
-
-def plot_elbow(blocks: list[int], errors: list[float], costs: list[float], ax: Axes | None) -> Axes:
-    """Draw errors against numbers of blocks, and write the least jump cost beside the first few."""
-    from matplotlib.ticker import MaxNLocator
-
-    ax = _axes(ax)
-    ax.plot(blocks, errors, "o-", color=COLOURS[0], markersize=4)
-    for count, error, cost, after in zip(
-        blocks[:8], errors, costs, [*errors[1:], errors[-1]], strict=False
-    ):
-        if error - after > np.ptp(errors) / 30:
-            ax.annotate(
-                f"cost ≥ {cost:.3g}",
-                (count, error),
-                (7, 2),
-                textcoords="offset points",
-                fontsize="small",
-            )
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.margins(y=0.1)
-    ax.set(xlabel="blocks", ylabel="squared error")
+    add_legend(ax)
     return ax

@@ -13,6 +13,7 @@ from ..base.tables import Table, abridged
 from ..base.types import Floats
 from .drawing import plot_curves
 from .fit import Fit
+from .plotting import curve_of, sheet_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,8 +61,8 @@ class Fits(Sequence[Fit], Table):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw every fit on one pair of axes."""
-        curves = [fit._curve(name) for fit, name in zip(self._fits, self.names, strict=True)]
-        return plot_curves(self[0]._sheet(), curves, ax)
+        curves = [curve_of(fit, name) for fit, name in zip(self._fits, self.names, strict=True)]
+        return plot_curves(sheet_of(self[0]), curves, ax)
 
     def _table(self) -> tuple[str, list[str], list[list[Any]], str]:
         rows: list[list[Any]] = [

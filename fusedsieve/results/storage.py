@@ -1,6 +1,10 @@
 """A fit as a versioned dict of plain values, so that a pickle outlives the classes behind it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from dataclasses import fields
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +13,11 @@ from ..core.declarations.expressions import assign, move_tangents, value_of
 from ..core.measures.losses import probe_values
 from ..core.problems.registry import RELEASED
 from ..core.problems.task import Task
+from ..inputs.data import Data
+from .selection import Selection
+
+if TYPE_CHECKING:
+    from .fit import Fit
 
 PICKLE_FORMAT = 2
 STORED = (
@@ -18,13 +27,35 @@ STORED = (
 )
 
 
+def stored_state(fit: Fit) -> Params:
+    """Return what a pickle holds of a fit."""
+    arguments = vars(fit).get("_arguments")
+    return {name: getattr(fit, name) for name in STORED} | {
+        "format": PICKLE_FORMAT,
+        "_arguments": fit._task.arguments if arguments is None else arguments,
+        "_variables": fit._named,
+        "data": {field.name: getattr(fit._data, field.name) for field in fields(Data)},
+        "selection": fit.selection and vars(fit.selection),
+    }
+
+
+def restore(fit: Fit, state: Params) -> None:
+    """Fill an empty fit from a pickle of any format."""
+    state = upgraded(state)
+    fit._data = Data(**state.pop("data"))
+    vars(fit).update(state)
+    fit.selection = state["selection"] and Selection(**state["selection"])
+    fit.mu = fit._in_input_shape(fit._values)
+
+
 def upgraded(state: Params) -> Params:
     """Bring a stored fit to today's format."""
     state = dict(state)
     if (version := state.pop("format")) > PICKLE_FORMAT:
         raise ValueError(f"this fit is in format {version}; upgrade fusedsieve to open it")
     if version == 1:
-        name, details = state["problem"], state["_details"] or {}
+        name = state["problem"]
+        details = state["_details"] or {}
         is_trend = state["solver"] == "banded interior point" and name in RELEASED
         state |= {
             "_builtin": name in RELEASED,
@@ -64,6 +95,5 @@ def require_same_definition(
     if not same:
         raise ValueError(
             f"{task.problem.name} was redefined after this fit was made, so the fit cannot be "
-            "judged "
-            "by it; register the earlier definition, or solve again"
+            "judged by it; register the earlier definition, or solve again"
         )

@@ -25,7 +25,8 @@ class Search:
     """Fits at several values of σ, and a record of them."""
 
     def __init__(self, data: Data) -> None:
-        self.data, self.rows = data, list[Params]()
+        self.data = data
+        self.rows = list[Params]()
 
     def cap(self, sigma: float) -> float:
         """Return the error past which a point of typical weight is an outlier."""

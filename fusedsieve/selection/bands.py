@@ -94,7 +94,8 @@ class Band(Table):
 
 def _limits(data: Data, radii: Floats) -> tuple[Floats, Floats, Ints]:
     """Greedy cuts from the left give each jump's latest place, and from the right its earliest."""
-    n, centre = data.y.size, np.median(data.y)
+    n = data.y.size
+    centre = np.median(data.y)
     w = np.ones(n) if data.weights is None else data.weights
     (latest, *forward), (mirrored, *backward) = (
         longest_blocks(
@@ -151,9 +152,12 @@ def confidence_band(
     if not SMALLEST_ALPHA <= real_number("alpha", alpha) < 1:
         raise ValueError(f"alpha must be from {SMALLEST_ALPHA:g} to below 1, got {alpha}")
     data = read_noisy_data(y, weights, nan_policy, noise)
-    n, level, draws = data.y.size, sigma_of(data, sigma), max(1000, math.ceil(20 / alpha))
+    n = data.y.size
+    level = sigma_of(data, sigma)
+    draws = max(1000, math.ceil(20 / alpha))
     if n == 1 and sigma is None:  # One point says nothing about the noise.
-        critical, radii = math.inf, np.full(1, np.inf)
+        critical = math.inf
+        radii = np.full(1, np.inf)
     else:
         statistics = null_statistics(n, sigma is None, draws, whole_number("seed", seed, 0))
         critical = float(statistics[math.ceil((1 - alpha) * (draws + 1)) - 1])

@@ -20,7 +20,8 @@ def scale_penalties(n: int) -> Floats:
 
 
 def _short_draws(n: int, studentised: bool, count: int, rng: np.random.Generator) -> Floats:
-    sums, worst = rng.standard_normal((count, n)), np.full(count, -np.inf)
+    sums = rng.standard_normal((count, n))
+    worst = np.full(count, -np.inf)
     if studentised:
         sums /= np.array([estimate_sigma(row) for row in sums])[:, None]
     for scale, penalty in enumerate(scale_penalties(n)):
@@ -32,7 +33,9 @@ def _short_draws(n: int, studentised: bool, count: int, rng: np.random.Generator
 
 def _long_draws(n: int, studentised: bool, count: int, rng: np.random.Generator) -> Floats:
     """White noise with its signs shuffled is white noise, so one vector serves several draws."""
-    noise, sums, penalties = rng.standard_normal(n), np.empty(n + 1), scale_penalties(n)
+    noise = rng.standard_normal(n)
+    sums = np.empty(n + 1)
+    penalties = scale_penalties(n)
     signs = 2 * rng.integers(2, size=n + count, dtype=np.int8) - 1
     sigma = 1.0
     if studentised:  # The error of an estimate of σ falls as 1/√n.

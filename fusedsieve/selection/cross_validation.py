@@ -22,9 +22,10 @@ from ..base.types import Bools, Floats, Params
 from ..core.declarations.expressions import assign
 from ..core.measures.losses import named_variables, point_losses, probe_values
 from ..core.problems.answer import Answer
+from ..core.problems.binding import bind, position_order
 from ..core.problems.jobs import run_jobs
 from ..core.problems.problem import Problem
-from ..core.problems.task import Task, bind, position_order
+from ..core.problems.task import Task
 from ..core.routes.choosing import Route, find_answer
 from ..inputs.data import Data
 
@@ -59,7 +60,8 @@ def _filled(task: Task, held: Bools, copy_previous: bool) -> Floats:
     edges = edges[edges[:, 1] - edges[:, 0] == stride] if stride > 1 else edges
     pairs = np.r_[edges, edges[:, ::-1]]
     node, neighbour = pairs[held[pairs[:, 0]] & known[pairs[:, 1]]].T
-    counts, centre = np.bincount(node, minlength=y.size), y[known].mean()
+    counts = np.bincount(node, minlength=y.size)
+    centre = y[known].mean()
     means = centre + np.bincount(node, y[neighbour] - centre, y.size) / np.maximum(counts, 1)
     return np.where(held, means, y)
 
@@ -125,7 +127,8 @@ def cross_validate(
     units = shape[0] if task.by_rows(shape) else data.y.size
     if units == 1:
         return [Scored(0.0)] * len(candidates)
-    folds, count = min(folds, units), len(candidates)
+    folds = min(folds, units)
+    count = len(candidates)
     parts = [slice(start, start + CANDIDATES_A_JOB) for start in range(0, count, CANDIDATES_A_JOB)]
     work = partial(_fold_scores, task.problem, data, candidates, (folds, kind, route))
     jobs = run_jobs(work, list(itertools.product(range(folds), parts)), n_jobs, "cross-validation")
@@ -142,10 +145,11 @@ def _joined(folds: list[Scored], n: int) -> Scored:
 
 def is_blurred(task: Task, kind: str) -> bool:
     """Tell whether μ lies on the points but reaches each through its neighbours, as in a blur."""
-    if task.problem.builtin or not task.on_points or task.data.y.size < 3:
+    if task.problem.traits.parts_are_complete or not task.on_points or task.data.y.size < 3:
         return False
     declared, variable = task.declare()
-    helpers, losses = probe_values(declared), []
+    helpers = probe_values(declared)
+    losses = []
     mu = next(
         value for v, value in zip(declared.variables(), helpers, strict=True) if v is variable
     )

@@ -9,9 +9,9 @@ from ..api.solving import by_axis, solve_task
 from ..base.sums import weighted_sum
 from ..base.tables import cell
 from ..base.types import Params
+from ..core.problems.binding import bind
 from ..core.problems.pilot import Pilot
 from ..core.problems.problem import builtin
-from ..core.problems.task import bind
 from ..inputs.data import Data
 from ..inputs.noise import read_noisy_data, sigma_of
 from ..results.fit import Fit
@@ -21,7 +21,8 @@ from .adapting import Choice, Search, adapt
 
 
 def _solve(data: Data, search: Search, choice: Choice, zeros: bool) -> Fit:
-    trial, pilot = choice.trial, Pilot(data, choice.trial.sigma)
+    trial = choice.trial
+    pilot = Pilot(data, choice.trial.sigma)
     params: Params = {"jump_cost": pilot.jump_cost}
     if choice.flat:  # No jump gains more than all the variation.
         params["jump_cost"] += weighted_sum((data.y - data.y.mean()) ** 2, data.weights)
@@ -71,12 +72,14 @@ def estimate(
 
     def estimate_one(series: Any, series_weights: Any) -> Fit:
         data = read_noisy_data(series, series_weights, nan_policy, noise)
-        search, level = Search(data), sigma_of(data, sigma)
+        search = Search(data)
+        level = sigma_of(data, sigma)
         choice = adapt(search, level) if sigma is None else Choice(search.fit(level))
         fit = _solve(data, search, choice, zeros=True)
         if sigma is None and not (fit.mu.all() or data.y.min() <= 0 <= data.y.max()):
             fit = _solve(data, search, choice, zeros=False)  # No level is 0 if no datum nears it.
-        source, used = "estimated" if sigma is None else "given", choice.trial.sigma
+        source = "estimated" if sigma is None else "given"
+        used = choice.trial.sigma
         if used != level:
             source += f"; differences gave {cell(level)}"
         summary = f"chosen by default from sigma {cell(used)} ({source})"

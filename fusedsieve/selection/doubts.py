@@ -78,7 +78,8 @@ class Trial:
         """Whether the blocks slope inside, as the steps of a staircase fitted to a trend do."""
         stops = np.r_[self.starts[1:], self.y.size]
         count = int(np.searchsorted(self.starts, LONGEST_TESTED))
-        starts, lengths = self.starts[:count], (stops - self.starts)[:count]
+        starts = self.starts[:count]
+        lengths = (stops - self.starts)[:count]
         places = np.arange(stops[count - 1]) - np.repeat(starts + (lengths - 1) / 2, lengths)
         moments = np.add.reduceat(places * self.residuals[: places.size], starts)
         variances = self.sigma**2 * lengths * (lengths**2.0 - 1) / 12

@@ -64,7 +64,8 @@ def edge_notice(
 ) -> str:
     """Say so if the score is still falling at an end of the caller's grid that could go on."""
     for name in names:
-        line, value = _line(candidates, best, name), candidates[best][name]
+        line = _line(candidates, best, name)
+        value = candidates[best][name]
         lowest = _falls_to(line, scores, best) and value != problem.parameters[name].minimum
         if lowest or (_falls_to(line[::-1], scores, best) and np.isfinite(value)):
             end, way = ("least", "smaller") if lowest else ("greatest", "larger")

@@ -10,13 +10,13 @@ import numpy as np
 from ..api.solving import as_fit
 from ..base.types import Floats, Ints
 from ..core.problems.answer import Answer
+from ..core.problems.binding import bind
 from ..core.problems.problem import builtin
-from ..core.problems.task import bind
 from ..inputs.data import Data
 from ..inputs.noise import read_noisy_data
 from ..kernels.fusion.blocks import block_means
 from ..kernels.fusion.stretches import merge_ties, shrink_blocks
-from ..results.drawing import plot_path
+from ..results.charts import plot_path
 from ..results.fit import Fit
 from ..solvers.chains.fusion import fusion_blocks, is_wide
 from ..solvers.chains.path import fusion_times
@@ -29,7 +29,8 @@ class Path:
     """The fusion fit at every λ₂, held as the λ₂ at which each edge fuses. Made by `path`."""
 
     def __init__(self, data: Data) -> None:
-        self._data, self._fuse_at = data, fusion_times(data.y, data.weights)
+        self._data = data
+        self._fuse_at = fusion_times(data.y, data.weights)
 
     @cached_property
     def knots(self) -> Floats:

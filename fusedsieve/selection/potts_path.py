@@ -20,13 +20,13 @@ from ..base.sums import weighted_sum
 from ..base.tables import Table, abridged, counted
 from ..base.types import Ints, Params
 from ..core.problems.answer import Answer
+from ..core.problems.binding import bind
 from ..core.problems.pilot import Pilot
 from ..core.problems.problem import builtin
-from ..core.problems.task import bind
 from ..inputs.arrays import real_number
 from ..inputs.data import Data
 from ..inputs.noise import read_noisy_data, sigma_of
-from ..results.drawing import plot_elbow
+from ..results.charts import plot_elbow
 from ..results.fit import Fit
 from ..solvers.counts.segmentation import Segmentation, potts_segmentation
 
@@ -146,10 +146,8 @@ def potts_path(
     0       1  28.0      14.0       inf      []
     1       3   0.0       1.0      14.0  [2, 4]
     """
-    data, highest = (
-        read_noisy_data(y, weights, nan_policy, noise),
-        real_number("max_cost", max_cost, infinite=True),
-    )
+    data = read_noisy_data(y, weights, nan_policy, noise)
+    highest = real_number("max_cost", max_cost, infinite=True)
     default = (
         min(LOWEST_SHARE * Pilot(data, sigma_of(data, None)).jump_cost, highest)
         if min_cost is None
@@ -173,7 +171,8 @@ def potts_path(
     done, pending = [solve_at(highest)], [solve_at(lowest)]
     with progress_bar(None, "potts_path") as tick:
         while pending:
-            coarse, fine = done[-1], pending[-1]
+            coarse = done[-1]
+            fine = pending[-1]
             if fine.stops.size - coarse.stops.size > 1:
                 between = solve_at(_crossing(coarse, fine))
                 tick(1)
@@ -181,5 +180,6 @@ def potts_path(
                     pending.append(between)
                     continue
             pending.pop()
-            done += [fine] * (fine.stops.size > coarse.stops.size)
+            if fine.stops.size > coarse.stops.size:
+                done.append(fine)
     return PottsPath(data, done, (lowest, highest), length)

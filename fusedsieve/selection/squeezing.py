@@ -21,7 +21,8 @@ def squeeze(pilot: Pilot) -> tuple[Floats, list[Params]]:
     rounding = 4 * EPS * np.abs(y).max() * np.sqrt(weight.sum())
     threshold = pilot.sigma * np.sqrt(TAU * pilot.log_n)
     lam2 = np.full(y.size - 1, largest_penalty(y, w) if threshold > rounding else 0.0)
-    weights, rounds = np.r_[0, np.cumsum(weight)], list[Params]()
+    weights = np.r_[0, np.cumsum(weight)]
+    rounds = list[Params]()
     while True:
         sums = np.r_[0, np.cumsum(weight * (y - fuse(y, w, lam2)))]
         stops = failing_intervals(sums, weights, max(threshold, rounding))

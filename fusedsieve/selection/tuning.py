@@ -1,8 +1,7 @@
 """Choosing a problem's parameters from the data."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -10,40 +9,35 @@ from ..api.solving import as_fit, solve_task
 from ..base.errors import SolverError, unknown, warn
 from ..base.progress import progress_bar
 from ..base.sums import local_scale
-from ..base.tables import cell, describe
-from ..base.types import EPS, Params
+from ..base.tables import cell
+from ..base.types import Params
 from ..core.measures.losses import loss_kind, point_losses
+from ..core.problems.binding import bind, check_names, read_for
 from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Problem, combinations
+from ..core.problems.problem import Problem
 from ..core.problems.registry import lookup
-from ..core.problems.task import Task, bind, check_names, place_gaps, position_order, read_for
+from ..core.problems.task import Task
+from ..core.problems.tuning import combinations
 from ..core.routes.choosing import Route, find_answer
-from ..inputs.arrays import is_vector, whole_number
+from ..inputs.arrays import whole_number
 from ..inputs.data import Data
-from ..inputs.graphs import read_graph
-from ..inputs.noise import sigma_of
 from ..results.fit import Fit
 from ..results.selection import Selection
 from .cross_validation import Scored, cross_validate, is_blurred, within_one_error
-from .grid_ends import edge_notice, further_candidates
+from .piloting import pilot_for
+from .searching import Grid, Search, search_grid, selection_of
 from .squeezing import squeeze
 
 METHODS = ("squeeze", "sure", "bic", "cv", "theory")  # In order of preference.
-TIED = 1e-12  # Scores that differ by a smaller share are rounding apart.
-Grid = Mapping[str, Iterable[Any]]
 
 
-def _edge_parameter(problem: Problem) -> str | None:
-    specs = list(problem.parameters.values())
-    return specs[0].name if problem.builtin and [s.kind for s in specs] == ["per_edge"] else None
-
-
-def _valid_methods(problem: Problem, has_grid: bool) -> list[str]:
+def valid_methods(problem: Problem, has_grid: bool) -> list[str]:
+    """List the methods that can tune a problem, the default first."""
     tuning = problem.tuning
     searchable = has_grid or tuning.grid is not None
-    counts = searchable and tuning.size is not None and "loss" not in problem.parts
+    counts = searchable and tuning.size is not None and not problem.parts.loss
     valid = {
-        "squeeze": _edge_parameter(problem) is not None and not has_grid,
+        "squeeze": tuning.squeezed is not None and not has_grid,
         "sure": counts and tuning.unbiased,
         "bic": counts,
         "cv": searchable,
@@ -55,17 +49,16 @@ def _valid_methods(problem: Problem, has_grid: bool) -> list[str]:
 def _choose_method(problem: Problem, method: str | None, has_grid: bool) -> str:
     if method is not None and method not in METHODS:
         raise ValueError(unknown("method", method, METHODS))
-    valid = _valid_methods(problem, has_grid)
+    valid = valid_methods(problem, has_grid)
     if valid and (method is None or method in valid):
         return method or valid[0]
     asked = f"method {method!r} does not apply to" if method else "there is no default grid for"
     options = [", ".join(valid)] if valid else []
-    if extra := [m for m in _valid_methods(problem, True) if m not in valid]:
+    if extra := [m for m in valid_methods(problem, True) if m not in valid]:
         example = next(iter(problem.parameters), "name")
         options.append(f"{', '.join(extra)} given grid={{{example!r}: [...]}}")
-    raise ValueError(
-        f"{asked} {problem.name}{' with a grid' * has_grid}; these apply: {'; '.join(options)}"
-    )
+    what = f"{problem.name} with a grid" if has_grid else problem.name
+    raise ValueError(f"{asked} {what}; these apply: {'; '.join(options)}")
 
 
 def _candidates(problem: Problem, pilot: Pilot, fixed: Params, grid: Grid | None) -> list[Params]:
@@ -96,7 +89,8 @@ def _criterion(
 ) -> list[Scored]:
     """Return (RSS + price·σ²·size)/n. SURE takes σ² off, to estimate the mean squared error."""
     assert problem.tuning.size is not None
-    price, n = pilot.sigma**2 * (2 if method == "sure" else pilot.log_n), pilot.data.seen.size
+    price = pilot.sigma**2 * (2 if method == "sure" else pilot.log_n)
+    n = pilot.data.seen.size
     scores = []
     with progress_bar(len(candidates), method) as tick:
         for params in candidates:
@@ -106,10 +100,8 @@ def _criterion(
             except SolverError as error:
                 scores.append(Scored(np.inf, str(error)))
             else:
-                rss, size = (
-                    point_losses(task, answer, "squared").sum(),
-                    problem.tuning.size(as_fit(task, answer)),
-                )
+                rss = point_losses(task, answer, "squared").sum()
+                size = problem.tuning.size(as_fit(task, answer))
                 scores.append(
                     Scored((rss + price * size) / n - pilot.sigma**2 * (method == "sure"))
                 )
@@ -119,7 +111,8 @@ def _criterion(
 
 def _scoring(task: Task, method: str) -> str:
     """Say which loss scores the candidates, and warn where that may not be the problem's own."""
-    kind, name = loss_kind(task), task.problem.name
+    kind = loss_kind(task)
+    name = task.problem.name
     if kind == "unknown" or (kind == "declared" and method != "cv"):
         warn(
             f"{name} is scored by squared error, which may not be its loss. Attach its loss with "
@@ -129,102 +122,9 @@ def _scoring(task: Task, method: str) -> str:
     if method == "cv" and not task.on_points and task.problem.gaps != "keep":
         warn(
             "cross-validation fills each held-out value of y in from its neighbours, which may "
-            "not "
-            f"suit {name}. Register it with gaps='keep' and a `weights` argument"
+            f"not suit {name}. Register it with gaps='keep' and a `weights` argument"
         )
     return kind
-
-
-def _best(scores: list[Scored], scale: float) -> int:
-    """Return the first of the scores that tie, since grids start from the simplest fit."""
-    values = np.nan_to_num([scored.score for scored in scores], nan=np.inf, posinf=np.inf)
-    failures = [scored.failure for scored in scores if scored.failure]
-    if values.min() == np.inf:
-        raise SolverError(
-            f"no candidate could be scored: {(failures or ['every loss is infinite'])[0]}"
-        )
-    return int(np.argmax(values <= values.min() + TIED * abs(values.min()) + (EPS * scale) ** 2))
-
-
-class Search(NamedTuple):
-    """The candidates with their scores, the one to take, and what there is to say of that."""
-
-    candidates: list[Params]
-    scores: list[Scored]
-    best: int
-    notice: str = ""
-    rule: str = ""
-
-
-def _search(
-    problem: Problem,
-    candidates: list[Params],
-    score: Callable[[list[Params]], list[Scored]],
-    scale: float,
-    asked: Grid,
-) -> Search:
-    """Score the candidates. Our own grid goes on while the score falls; the `asked` one stays."""
-    scores = score(candidates)
-    prices = [name for name, spec in problem.parameters.items() if spec.kind == "penalty"]
-    ours = [name for name in prices if name not in asked]
-    while True:
-        values, best = [scored.score for scored in scores], _best(scores, scale)
-        if not (more := further_candidates(candidates, values, best, ours)):
-            break
-        candidates, scores = candidates + more, scores + score(more)
-    if failures := [scored.failure for scored in scores if scored.failure]:
-        warn(f"{len(failures)} of {len(scores)} candidates failed and were skipped: {failures[0]}")
-    return Search(candidates, scores, best, edge_notice(problem, candidates, values, best, asked))
-
-
-def _selection(
-    method: str, pilot: Pilot, fixed: Params, search: Search, kind: str = "squared"
-) -> Selection:
-    free = [{k: v for k, v in row.items() if k not in fixed} for row in search.candidates]
-    failed = sum(bool(scored.failure) for scored in search.scores)
-    rows = [
-        row | {"score": float(scored.score)} | ({"failure": scored.failure} if failed else {})
-        for row, scored in zip(free, search.scores, strict=True)
-    ]
-    summary = f"{describe(free[search.best]) or 'nothing'} chosen by {method}"
-    if len(rows) > 1:
-        summary += f" from {len(rows)} candidates"
-    if search.rule:
-        summary += f", {search.rule}"
-    if failed:
-        summary += f" ({failed} failed)"
-    if kind == "declared":
-        summary += ", scored by the loss in its declaration"
-    if method != "cv":
-        summary += f", with sigma {cell(pilot.sigma)}"
-    if search.notice:
-        summary += f". {search.notice}"
-    return Selection(method, pilot.sigma, summary, rows, search.best, search.notice)
-
-
-def _neighbours(problem: Problem, data: Data, fixed: Params) -> Data:
-    """Return the observed points, with the edges along which their noise shows."""
-    if not problem.on_graph and is_vector(data.shape):
-        return data.in_order(position_order(problem, data, fixed))
-    joined, kept = replace(data), data.with_places()
-    if not problem.on_graph:  # Down each column of a table, across its gaps.
-        points = np.arange(data.size).reshape(data.shape[0], -1).T
-        points = points.ravel() if kept.missing is None else points[~kept.missing[points]]
-        pairs = np.column_stack([points[:-1], points[1:]])
-        return replace(kept, edges=pairs[np.diff(pairs % (data.size // data.shape[0]))[:, 0] == 0])
-    pairs = read_graph(joined, fixed.get("edges"), fixed.get("edge_weights"))[0]
-    if joined.edges is None or kept.missing is None:
-        return joined
-    whole = ~kept.missing[pairs].any(axis=1)
-    return replace(kept, edges=pairs[whole]) if whole.any() else joined
-
-
-def _pilot(problem: Problem, data: Data, fixed: Params, sigma: float | None) -> Pilot:
-    """Estimate the noise between observed neighbours, and keep the gaps if the problem does."""
-    kept = replace(place_gaps(problem, data))
-    if problem.on_graph:
-        read_graph(kept, fixed.get("edges"), fixed.get("edge_weights"))
-    return Pilot(kept, sigma_of(_neighbours(problem, data, fixed), sigma))
 
 
 def _squeezed(pilot: Pilot, name: str, fixed: Params) -> tuple[Params, Selection]:
@@ -300,13 +200,13 @@ def tune(
     data = read_for(found, y, weights, nan_policy, noise, params)
     fixed = _checked(found, data, params)
     route = Route(solver, time_limit, allow_inexact, solver_options)
-    pilot = _pilot(found, data, fixed, sigma)
+    pilot = pilot_for(found, data, fixed, sigma)
     if method == "squeeze":
-        chosen, selection = _squeezed(pilot, str(_edge_parameter(found)), fixed)
+        chosen, selection = _squeezed(pilot, str(found.tuning.squeezed), fixed)
     elif method == "theory":
         assert found.tuning.theory is not None
         chosen = found.tuning.theory(pilot, fixed)
-        selection = _selection(method, pilot, fixed, Search([chosen], [Scored(0.0)], 0))
+        selection = selection_of(method, pilot, fixed, Search([chosen], [Scored(0.0)], 0))
     else:
         candidates = _candidates(found, pilot, fixed, grid)
         first = bind(found, data, candidates[0])
@@ -317,12 +217,12 @@ def tune(
                 return cross_validate(first, rows, folds, kind, route, n_jobs)
             return _criterion(found, pilot, rows, method, route)
 
-        search = _search(found, candidates, score, local_scale(data.y), grid or {})
+        search = search_grid(found, candidates, score, local_scale(data.y), grid or {})
         if method == "cv" and is_blurred(first, kind):
             best = within_one_error(search.scores, search.best)
             search = search._replace(best=best, rule="as the simplest within one standard error")
         chosen = search.candidates[search.best]
-        selection = _selection(method, pilot, fixed, search, kind)
+        selection = selection_of(method, pilot, fixed, search, kind)
     fit = solve_task(bind(found, data, chosen), route)
     fit.selection = selection
     return fit

@@ -20,7 +20,8 @@ COLUMNS = ["n", "route", "status", "rss", "bound", "blocks", "nonzeros", "loss",
 
 
 def _routes(signal: Signal, time_limit: float) -> dict[str, tuple[str, Params]]:
-    blocks, nonzeros = 1 + np.count_nonzero(np.diff(signal.mu)), np.count_nonzero(signal.mu)
+    blocks = 1 + np.count_nonzero(np.diff(signal.mu))
+    nonzeros = np.count_nonzero(signal.mu)
     budgets = {"max_blocks": blocks, "max_nonzero": nonzeros}
     limited = budgets | {"time_limit": time_limit, "allow_inexact": True}
     big = np.abs(signal.y).max()

@@ -16,8 +16,10 @@ from ..base.lazy import cp, pd
 from ..base.sums import typical_weight, weighted_sum
 from ..base.types import Floats, Params
 from ..core.declarations.backends import run_solver
+from ..core.measures.objective import objective_of
+from ..core.problems.binding import prepare
 from ..core.problems.problem import builtin
-from ..core.problems.task import Task, prepare
+from ..core.problems.task import Task
 from ..core.routes.choosing import find_answer
 from ..core.verdicts.proofs import dual_bound
 
@@ -35,7 +37,8 @@ def _require_length(task: Task, longest: int) -> None:
 def _conic(declaration: Callable[..., Any], task: Task, budgets: Params) -> Rung:
     """Return a verified dual bound: a solver's own objective may lie a little too high."""
     _require_length(task, LONGEST_CONIC)
-    y, mu = task.data.y, cp.Variable(task.data.y.size)
+    y = task.data.y
+    mu = cp.Variable(task.data.y.size)
     declared = declaration(mu, y, task.data.weights, **budgets)
     found = dual_bound(declared, ACCURACY * weighted_sum(y**2, task.data.weights))
     if found.x is None:
@@ -60,7 +63,7 @@ def _lagrangian(task: Task, budgets: Params) -> Rung:
 
 def _exact(task: Task, budgets: Params) -> Rung:
     mu = find_answer(task).mu
-    return task.objective(mu), [mu]
+    return objective_of(task, mu), [mu]
 
 
 RUNGS: dict[str, Callable[[Task, Params], Rung]] = {
@@ -103,7 +106,8 @@ def relaxations(
     [9.0, 18.0, 18.0, 18.0, 18.0]
     """
     given = {"max_blocks": max_blocks, "max_nonzero": max_nonzero}
-    task, rows = prepare(builtin("block_sieve"), y, weights, nan_policy, noise, given), {}
+    task = prepare(builtin("block_sieve"), y, weights, nan_policy, noise, given)
+    rows = {}
     # Solvers work best near unit size, and powers of two rescale without rounding.
     sizes = np.abs(task.data.y).max() or 1.0, typical_weight(task.data.weights)
     scale, unit = (float(2.0 ** np.round(np.log2(size))) for size in sizes)
@@ -118,7 +122,7 @@ def relaxations(
             continue
         if climb is not _exact:
             relaxed = [ladder.round_to_budgets(mu, task.data.y, w, **task.params) for mu in relaxed]
-        rounded = min(map(task.objective, relaxed))
+        rounded = min(map(partial(objective_of, task), relaxed))
         rows[name] = [
             bound * scale**2 * unit,
             rounded * scale**2 * unit,

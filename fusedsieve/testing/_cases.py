@@ -11,9 +11,10 @@ import numpy as np
 
 from ..base.errors import unknown
 from ..base.types import Floats, Params
-from ..core.problems.problem import Problem, call_by_name
+from ..core.problems.binding import check_names
+from ..core.problems.parts import call_by_name
+from ..core.problems.problem import Problem
 from ..core.problems.registry import lookup
-from ..core.problems.task import check_names
 from ..inputs.parameters import Parameter
 from ..solvers.chains.fusion import largest_penalty
 from ._judging import check_case
@@ -34,7 +35,8 @@ GROUPS = (
     "long",
 )
 LONG = (1500, 6000, 25_000, 100_000)
-SWEEP_STEPS, SWEEP_LENGTHS = 8, (80, 250)
+SWEEP_STEPS = 8
+SWEEP_LENGTHS = (80, 250)
 HIGHEST_ORDER = 4
 
 
@@ -99,12 +101,11 @@ class Maker:
 
     def __init__(self, problem: Problem, varied: set[str], seed: int, fixed: Params) -> None:
         check_names(problem, fixed)
-        self.problem, self.varied, self.fixed, self.rng = (
-            problem,
-            varied,
-            fixed,
-            np.random.default_rng(seed),
-        )
+        self.problem = problem
+        self.varied = varied
+        self.fixed = fixed
+        self.rng = np.random.default_rng(seed)
+        self.has_exact_reference = problem.traits.proves_itself
         self.specs = [
             spec
             for name, spec in problem.parameters.items()
@@ -121,8 +122,8 @@ class Maker:
     def make(self, drawn: Drawn) -> Case:
         """Turn a signal into data that the problem takes, and draw its parameters."""
         problem, rng, y, layout = self.problem, self.rng, drawn.values, drawn.layout
-        if "test_data" in problem.parts:
-            y = np.array(call_by_name(problem.parts["test_data"][0], (y,), {}), float)
+        if problem.parts.test_data:
+            y = np.array(call_by_name(problem.parts.test_data.function, (y,), {}), float)
             layout = layout if np.array_equal(LAYOUTS[layout][0](y), y) else "plain"
         params = {spec.name: _draw(spec, y, drawn.unit, rng) for spec in self.specs}
         if problem.on_graph and "edges" in self.varied:
@@ -155,14 +156,14 @@ class Maker:
                 yield self.make(drawn)
         y = (2 * self.rng.standard_normal(12)).round(2)
         for spec in self.specs:
-            for label, value in _extremes(spec, y, self.problem.builtin).items():
+            for label, value in _extremes(spec, y, self.has_exact_reference).items():
                 case = self.make(
                     Drawn(f"degenerate/{spec.name}-{label}", y, extreme=label in ("huge", "mixed"))
                 )
                 case.params[spec.name] = value
                 yield case
         # CVXPY, the reference for a user's problem, is too slow for the whole sweep.
-        lengths, steps = (SWEEP_LENGTHS, SWEEP_STEPS) if self.problem.builtin else ((40,), 2)
+        lengths, steps = (SWEEP_LENGTHS, SWEEP_STEPS) if self.has_exact_reference else ((40,), 2)
         for spec, n, step in itertools.product(self.scalars, lengths, range(steps)):
             for shape, values in shapes(self.rng, n).items():
                 share = (step + self.rng.random()) / steps
@@ -227,7 +228,7 @@ class Maker:
                 "weights",
                 "the solver takes none" if self.problem.takes_weights else "the problem takes none",
             )
-        if not self.problem.builtin:
+        if not self.has_exact_reference:
             left_out |= dict.fromkeys(("offsets", "scales", "long"), "CVXPY is no reference there")
             every = [case for case in every if not (case.extreme and case.group == "weights")]
         return [case for case in every if not {case.group, case.name} & left_out.keys()], left_out

@@ -40,15 +40,14 @@ class _Trial:
             seconds, self.count = perf_counter() - started, self.count + 1
             if len(case.values) >= self.length and case.group != "long":
                 longer = len(case.values) > self.length
-                self.pace, self.length = (
-                    seconds if longer else min(seconds, self.pace),
-                    len(case.values),
-                )
+                self.pace = seconds if longer else min(seconds, self.pace)
+                self.length = len(case.values)
         return seconds
 
     def grow(self, maker: Maker, first: list[Case], left_out: Params) -> int | None:
         """Lengthen each shape while it stays quick; return the first length that was not run."""
-        stopped_at, timings = None, dict[str, tuple[int, float, float]]()
+        stopped_at = None
+        timings = dict[str, tuple[int, float, float]]()
         for n in LONG:
             cases = (
                 [case for case in first if case.group == "long"] if n == LONG[0] else maker.long(n)
@@ -70,7 +69,7 @@ class _Trial:
     def message(self) -> str:
         """Explain the first failure, name the others, and say if a looser rtol would pass."""
         names = [case.name for case, _ in self.failures]
-        shown = ", ".join(names[:NAMES_SHOWN]) + ", …" * (len(names) > NAMES_SHOWN)
+        shown = ", ".join(names if len(names) <= NAMES_SHOWN else [*names[:NAMES_SHOWN], "…"])
         lines = [
             report(self.solver, *self.failures[0], self.rtol),
             "",

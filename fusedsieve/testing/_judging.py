@@ -12,15 +12,17 @@ from ..base.sums import beyond_rounding
 from ..base.types import Floats
 from ..core.declarations.backends import LOCAL
 from ..core.measures.losses import mu_scale
+from ..core.measures.objective import infeasibility_of, objective_of
 from ..core.measures.tolerances import gap_tolerance
 from ..core.problems.answer import Answer
+from ..core.problems.binding import prepare
 from ..core.problems.foreign import ForeignSolver
-from ..core.problems.task import Task, prepare
+from ..core.problems.task import Task
 from ..core.routes.cvxpy_route import solve_with_cvxpy
 from ..core.verdicts.verdict import certify_task
 from ..inputs.arrays import as_floats
 from ..results.fit import Fit
-from ..studies.crosscheck import (
+from ..studies.agreement import (
     DISTANCE_TOLERANCE,
     FEASIBILITY_TOLERANCE,
     OBJECTIVE_TOLERANCE,
@@ -45,7 +47,9 @@ LONGEST_SHOWN = 200
 
 def reference_for(task: Task) -> Fit:
     """Solve by our own solver if the problem is ours, and else from the declaration alone."""
-    return solve_task(task) if task.problem.builtin else as_fit(task, solve_with_cvxpy(task, None))
+    if task.problem.traits.proves_itself:
+        return solve_task(task)
+    return as_fit(task, solve_with_cvxpy(task, None))
 
 
 def _task_of(case: Sample) -> Task:
@@ -64,9 +68,9 @@ def _compare_objectives(
     least, failures = reference.objective, []
     allowed = gap_tolerance(task, abs(least), relative)
     for reading in (0.0, rtol * task.scale):
-        objective = task.objective(mu, reading)
+        objective = objective_of(task, mu, reading)
         excess = float(beyond_rounding(np.array(objective - least), 8 * abs(least)))
-        if (broken := task.infeasibility(mu, reading)) > max(rtol, FEASIBILITY_TOLERANCE):
+        if (broken := infeasibility_of(task, mu, reading)) > max(rtol, FEASIBILITY_TOLERANCE):
             failures.append(
                 Failure("value", f"the answer breaks a constraint, by {broken:.3g}", got, broken)
             )
@@ -95,7 +99,7 @@ def judge(case: Sample, answer: Any, rtol: float, certify: bool = False) -> Fail
     reference = reference_for(task)
     checked = (
         certify
-        and task.problem.builtin
+        and task.problem.traits.proves_itself
         and (not task.problem.discrete or len(mu) <= LONGEST_CERTIFIED)
     )
     if checked and not reference.certificate.ok:
@@ -164,7 +168,8 @@ def _convention_slip(evidence: list[tuple[Sample, Failure]], rtol: float) -> str
                 return False
         return True
 
-    for chosen in [names] * bool(names) + [[name] for name in names if len(names) > 1]:
+    groups = [names, *([name] for name in names)] if len(names) > 1 else [[name] for name in names]
+    for chosen in groups:
         for text, (factor, power) in slips.items():
             if explains(chosen, factor, power):
                 scaled = ", ".join(f"{name} {text}" for name in chosen)

@@ -33,7 +33,8 @@ def _keeping(case: Sample, kept: Ints, axis: int) -> Sample:
 
 def _simpler(case: Sample) -> Iterator[Sample]:
     for axis, length in enumerate(case.values.shape):
-        points, width = np.arange(length), length // 2
+        points = np.arange(length)
+        width = length // 2
         while width:
             for start in range(0, length, width):
                 yield _keeping(case, np.delete(points, slice(start, start + width)), axis)
@@ -48,12 +49,14 @@ def _simpler(case: Sample) -> Iterator[Sample]:
 
 def shrink(case: Sample, still_fails: Callable[[Sample], bool]) -> Sample:
     """Drop points and digits for as long as the failure stays."""
-    options, deadline = _simpler(case), perf_counter() + MOST_SECONDS
+    options = _simpler(case)
+    deadline = perf_counter() + MOST_SECONDS
     for _ in range(MOST_TRIES):
         if (option := next(options, None)) is None or perf_counter() > deadline:
             break
         if still_fails(option):
-            case, options = option, _simpler(option)
+            case = option
+            options = _simpler(option)
     return case
 
 

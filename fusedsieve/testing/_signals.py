@@ -28,7 +28,8 @@ def blocky(rng: np.random.Generator, n: int, blocks: int = 6) -> Floats:
 
 def shapes(rng: np.random.Generator, n: int) -> dict[str, Floats]:
     """Return long blocks, short ones, faint ones, and signals that have none."""
-    noise, t = rng.standard_normal(n), np.linspace(0, 1, n)
+    noise = rng.standard_normal(n)
+    t = np.linspace(0, 1, n)
     return {
         "long-blocks": blocky(rng, n, 3),
         "short-blocks": blocky(rng, n, -(-n // 4)),

@@ -22,7 +22,7 @@ def test_an_exact_solve_is_cached_and_loads_nothing_heavy():
         python("""
 import sys, fusedsieve as fs, fusedsieve.testing
 fs.fusion([0.0, 4.0], 1).objective
-from fusedsieve.kernels.fusion import scan_stretch
+from fusedsieve.kernels.fusion.stretches import scan_stretch
 print(sorted({"cvxpy", "matplotlib", "pandas", "pytest", "joblib"} & set(sys.modules)),
       len(scan_stretch.compiled.stats.cache_misses))""")
         == "[] 0"
@@ -81,7 +81,8 @@ print(os.wait()[1])""")
 def test_works_where_no_cache_can_be_written(tmp_path):
     package = tmp_path / "fusedsieve"
     shutil.copytree(Path(fs.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
-    (package / "kernels" / "__pycache__").touch()  # A file in the folder's place stops even root.
+    for folder in package.glob("kernels/*/"):
+        (folder / "__pycache__").touch()  # A file in the folder's place stops even root.
     env = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}
     env |= {"HOME": os.devnull, "XDG_CACHE_HOME": os.devnull}
     code = "import fusedsieve as fs; print(fs.__file__, fs.potts([0, 0, 4], 1).mu)"

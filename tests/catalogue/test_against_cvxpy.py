@@ -4,6 +4,8 @@ from numpy.testing import assert_allclose
 from support import BUILTINS, CONVEX, CONVEX_SOLVERS, LEAST_SQUARES, blocky, sample, typical
 
 import fusedsieve as fs
+from fusedsieve.core.measures.objective import objective_of
+from fusedsieve.core.problems.parts import Part
 from fusedsieve.testing import cases
 
 
@@ -12,6 +14,7 @@ def is_flat(name, case):
     return name.startswith(("poisson", "logistic")) and case.name == "scales/1e-12"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CONVEX)
 def test_exact_solver_agrees_with_clarabel_on_every_kind_of_input(name):
     fixed = {"threshold": "soft"} if "threshold" in fs.problems()[name].parameters else {}
@@ -39,9 +42,10 @@ def is_tied(name, other, fit):
         "fused_regression",
     ):
         return False
-    return fit._task.objective(other) <= fit.objective * (1 + 1e-6)
+    return objective_of(fit._task, other) <= fit.objective * (1 + 1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", BUILTINS)
 def test_certificates_accept_the_optimum_and_reject_a_perturbation(name):
     for seed in range(2):
@@ -86,7 +90,7 @@ def test_routes_are_independent(name, monkeypatch):
     y = blocky()
     params = typical(name, y)
     exact = fs.solve(name, y, **params).mu
-    monkeypatch.setitem(fs.problems()[name].parts, "exact", (None, True))
+    monkeypatch.setattr(fs.problems()[name].parts, "exact", Part(None, True))
     fit = fs.solve(name, y, solver="CLARABEL", **params)
     assert_allclose(fit.mu, exact, atol=1e-5)
     assert fit.certificate.ok

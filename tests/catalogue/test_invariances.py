@@ -112,6 +112,7 @@ def same_choice(change, fit):
     return change is not reversal or method not in ("cv", "squeeze")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", BUILTINS)
 def test_tuning(name):
     specs = fs.problems()[name].parameters

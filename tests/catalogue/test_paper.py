@@ -1,10 +1,12 @@
 """The paper's statements, and the corrections that docs/paper.md lists."""
 
+import sys
+
 import cvxpy as cp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import blocky
+from support import blocky, typical
 
 import fusedsieve as fs
 
@@ -72,3 +74,18 @@ def test_remark_5_a_centred_step_has_l1_norm_n_t_over_2():
     step = np.repeat([-1.0, 1.0], 50)
     fit = fs.convex_sieve(100 * step, tv_bound=3)
     assert np.abs(fit.mu).sum() == pytest.approx(100 * 3 / 2)
+
+
+@pytest.mark.parametrize("name", ["adaptive_potts", "fused_adaptive_lasso", "graph_adaptive_lasso"])
+def test_an_adaptive_problem_solves_its_first_step_once(name, monkeypatch):
+    module, calls = sys.modules[f"fusedsieve.catalogue.{name}"], []
+    step = {"ad": "potts_segmentation", "fu": "fuse", "gr": "fuse_graph"}[name[:2]]
+    real, y = getattr(module, step), blocky()
+    monkeypatch.setattr(module, step, lambda *given: calls.append(1) or real(*given))
+    fit = fs.solve(name, y, **typical(name, y))
+    assert (fit.objective > 0, fit.certificate.proved, fit.details["refit"].size) == (
+        True,
+        True,
+        40,
+    )
+    assert len(calls) == 1

@@ -159,6 +159,7 @@ def test_help_has_examples_and_loads_nothing_heavy():
     assert not any(f" {name}\n" in done.stderr for name in ("cvxpy", "pandas", "matplotlib"))
 
 
+@pytest.mark.long
 def test_demo(run):
     result = run("demo")
     assert result.status == 0

@@ -9,7 +9,9 @@ from support import blocky, declared
 
 import fusedsieve as fs
 from fusedsieve.certificates import conic, segmentation
-from fusedsieve.core.verdicts import proofs, verdict
+from fusedsieve.core.problems.parts import Part
+from fusedsieve.core.verdicts import declared as declared_route
+from fusedsieve.core.verdicts import proofs
 
 Y = blocky(n=12)
 
@@ -79,14 +81,16 @@ def test_a_true_certificate_is_proved_only_where_the_declaration_is_solved(monke
     problem, best = declared(), fs.fusion(Y, 1)
     problem.certificate(lambda mu, y, lam2: 0.0)
     assert fs.certify(problem, Y, best, lam2=1).proved
-    monkeypatch.setattr(verdict, "LONGEST_SECOND_OPINION", 5)
+    monkeypatch.setattr(declared_route, "LONGEST_SECOND_OPINION", 5)
     claimed = fs.certify(problem, Y, best, lam2=1)
     assert (claimed.ok, claimed.proved) == (True, False)
 
 
 def test_where_nothing_is_proved_our_own_answer_still_refutes(monkeypatch):
     unproved = segmentation.Evidence(0.0, verified=False)
-    monkeypatch.setitem(fs.problems()["potts"].parts, "certificate", (lambda *_, **__: unproved, 1))
+    monkeypatch.setattr(
+        fs.problems()["potts"].parts, "certificate", Part(lambda *_, **__: unproved, True)
+    )
     flat = fs.certify("potts", Y, np.full(12, Y.mean()), jump_cost=0.1)
     assert flat.gap == pytest.approx(12 * Y.var() - fs.potts(Y, 0.1).objective)
 

@@ -12,6 +12,7 @@ from support import BUILTINS, blocky, declared, lad, poisson, sample, typical
 import fusedsieve as fs
 from fusedsieve.certificates import conic, segmentation
 from fusedsieve.certificates.penalised import graph_evidence
+from fusedsieve.core.problems.parts import Part
 from fusedsieve.testing import assert_solution, check_solver
 
 TOY = fs.signals.toy().y
@@ -24,7 +25,7 @@ def test_a_builtin_whose_solver_returns_zeros_is_refuted(name, monkeypatch):
     right = fs.solve(name, y, **params)
     assert right.certificate.proved
     assert right.certificate.dual is not None
-    monkeypatch.setitem(fs.problems()[name].parts, "exact", (lambda y, **_: 0 * right.mu, True))
+    monkeypatch.setattr(fs.problems()[name].parts, "exact", Part(lambda y, **_: 0 * right.mu, True))
     assert not fs.solve(name, y, **params).certificate.ok
     assert fs.certify(name, y, right.mu, **params).proved
     assert not fs.crosscheck(name, y, solvers=[lambda y, **_: 0 * right.mu], **params).ok
@@ -97,8 +98,8 @@ def test_past_the_stated_size_a_count_is_checked_but_not_proved(name, params, mo
     assert "too long to prove" in fit.certificate.method
     shifted = np.r_[0, fit.mu[:-1]]
     for wrong in (0 * TOY, 1.01 * fit.mu, shifted):
-        monkeypatch.setitem(
-            fs.problems()[fit.problem].parts, "exact", (lambda y, w=wrong, **_: w, True)
+        monkeypatch.setattr(
+            fs.problems()[fit.problem].parts, "exact", Part(lambda y, w=wrong, **_: w, True)
         )
         assert not fs.solve(name, TOY, **params).certificate.ok
 

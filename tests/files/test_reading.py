@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from sample_files import CLEAN, FORMS, PLAIN, VALUES, npy, read, xlsx
+from files.sample_files import CLEAN, FORMS, PLAIN, VALUES, npy, read, xlsx
 
 
 @pytest.mark.parametrize("form", FORMS)

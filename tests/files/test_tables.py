@@ -12,7 +12,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from sample_files import CLEAN, FORMS, PLAIN, VALUES, read, xlsx
+from files.sample_files import CLEAN, FORMS, PLAIN, VALUES, read, xlsx
 
 OMIT = "--nan-policy omit"
 FRAME = pd.DataFrame({"site": list("abcd"), "flow": VALUES})

@@ -42,6 +42,7 @@ def test_bounds_checks_cover_every_lane():
         read(np.arange(LANES + 1.0), 2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("setting", [{"NUMBA_CPU_NAME": "generic"}, {"NUMBA_DISABLE_JIT": "1"}])
 def test_fits_are_proved_without_wide_registers(setting, tmp_path):
     code = """

@@ -46,7 +46,7 @@ def test_scores_are_drawn_against_their_parameter():
 
 
 def test_every_component_is_drawn():
-    path = Path(__file__).parents[1] / "examples" / "level_season_outliers.py"
+    path = Path(__file__).parents[2] / "examples" / "level_season_outliers.py"
     fit = runpy.run_path(str(path), run_name="__main__")["fit"]
     lines = {line.get_label(): line.get_ydata() for line in fit.plot().lines}
     assert_allclose(lines["mu"] + lines["season"] + lines["outliers"], lines["decomposition"])

@@ -6,6 +6,7 @@ from support import blocky
 
 import fusedsieve as fs
 from fusedsieve.core.problems.answer import Answer
+from fusedsieve.core.problems.parts import Part
 
 
 def statuses(report):
@@ -129,7 +130,9 @@ def test_a_solver_out_of_time_is_judged_by_its_bounds(reached, bound, status, mo
 
 
 def test_a_better_answer_found_before_the_time_limit_contradicts_the_reference(monkeypatch):
-    monkeypatch.setitem(fs.problems()["block_sieve"].parts, "exact", (lambda y, **_: 0 * y, 1))
+    monkeypatch.setattr(
+        fs.problems()["block_sieve"].parts, "exact", Part(lambda y, **_: 0 * y, True)
+    )
     answering(monkeypatch, Answer(np.array([0.0, 4]), status="time_limit"))
     assert fs.crosscheck("1.4", [0, 4], max_blocks=2, solvers="SCIP").rows[1].status == "differs"
 

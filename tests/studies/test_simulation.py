@@ -8,6 +8,7 @@ import fusedsieve as fs
 from fusedsieve import scoring, signals
 
 
+@pytest.mark.long
 def test_same_seed_same_results_on_every_backend():
     from distributed import Client, LocalCluster
 

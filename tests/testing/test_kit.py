@@ -75,6 +75,7 @@ def test_segmenting_first_and_zeroing_afterwards_is_caught():
         check_solver(two_stage, "1.4")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", BUILTINS)
 def test_every_builtin_passes_and_a_nudged_answer_fails(name):
     assert "cases passed" in check_solver(getattr(fs, name), name)

@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from kit.wrong_solvers import WRONG, admm, pelt
+from testing.wrong_solvers import WRONG, admm, pelt
 
 import fusedsieve as fs
 from fusedsieve.testing import _checking, check_solver
@@ -12,6 +12,7 @@ class CaughtError(Exception):
     pass
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", WRONG)
 def test_every_wrong_solver_is_caught_on_ten_seeds(fault, monkeypatch):
     real = _checking.attempt
@@ -28,6 +29,7 @@ def test_every_wrong_solver_is_caught_on_ten_seeds(fault, monkeypatch):
             check_solver(solver, problem, seed=seed)
 
 
+@pytest.mark.long
 def test_a_right_solver_passes_on_ten_seeds(monkeypatch):
     monkeypatch.setattr(_checking, "LONG", (1500,))
     for seed in range(10):

@@ -101,7 +101,8 @@ def default_solver(problem: cp.Problem) -> str:
 
 def _outcome(problem: cp.Problem, solver: str, raw: Any, inverse: Any) -> Outcome:
     """Read the status and bound from the solver itself: CVXPY blurs a limit with inaccuracy."""
-    status, bound = str(problem.status), None
+    status = str(problem.status)
+    bound = None
     has_values = status in cp.settings.SOLUTION_PRESENT
     if solver == "HIGHS" and is_integer(problem):
         info = raw["info"]
@@ -155,9 +156,8 @@ def _problem_data(problem: cp.Problem, solver: str, options: Params) -> tuple[Pa
             )
             return cast(tuple[Params, Any, Any], found)
     kind = "linear" if problem.is_lp() else "quadratic" if problem.is_qp() else "conic"
-    raise UnsuitableSolverError(
-        f"{solver} does not take {'mixed-integer ' * is_integer(problem)}{kind} programmes"
-    )
+    kind = f"mixed-integer {kind}" if is_integer(problem) else kind
+    raise UnsuitableSolverError(f"{solver} does not take {kind} programmes")
 
 
 def _run_once(problem: cp.Problem, solver: str, deadline: float, options: Params) -> Outcome:
@@ -171,7 +171,8 @@ def _run_once(problem: cp.Problem, solver: str, deadline: float, options: Params
     if solver == "CLARABEL":  # Its absolute tolerances suit data of about unit size.
         unit = conic_unit(data)
         units = [None, unit] if ORDINARY[0] < unit < ORDINARY[1] else [unit, None]
-    outcome, kept = Outcome("solver_error", False), None
+    outcome = Outcome("solver_error", False)
+    kept = None
     for scale, rung in itertools.product(units, ladder):
         chosen = {k: dict(v) if isinstance(v, dict) else v for k, v in rung.items()}
         if deadline < np.inf and solver in TIME_LIMIT:

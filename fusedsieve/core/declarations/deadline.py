@@ -75,7 +75,8 @@ def _in_new_process(
     code = f"import sys; sys.path[:] = {paths!r}; from {__name__} import serve; serve(sys.argv[1])"
     with TemporaryDirectory() as folder:
         Path(folder, "problem").write_bytes(cloudpickle.dumps(job))
-        result, deadline = Path(folder, "result"), np.inf
+        result = Path(folder, "result")
+        deadline = np.inf
         command = [sys.executable, "-c", code, folder]
         with (
             subprocess.Popen(command, stdin=subprocess.DEVNULL) as child,
@@ -112,10 +113,8 @@ def run_within(
     """Solve in place; where the solver might overrun, in a process that can be stopped."""
     if time_limit is None:
         return run_solver(problem, solver, None, options)
-    time_limit, size = (
-        real_number("time_limit", time_limit),
-        sum(v.size for v in problem.variables()),
-    )
+    time_limit = real_number("time_limit", time_limit)
+    size = sum(v.size for v in problem.variables())
     unbounded = is_integer(problem) and solver not in TIME_LIMIT
     if size <= (SMALL_IF_PUNCTUAL if solver in PUNCTUAL else SMALL) and not unbounded:
         return run_solver(problem, solver, time_limit, options)

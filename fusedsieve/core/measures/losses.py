@@ -15,15 +15,17 @@ from ...base.sums import ones_if_none, spread
 from ...base.types import Floats, Params
 from ..declarations.expressions import assign, given_name, summands, value_of
 from ..problems.answer import Answer
+from ..problems.parts import Part
 from ..problems.problem import Problem
-from ..problems.task import READING_TOLERANCE, Task
+from ..problems.task import Task
+from .objective import READING_TOLERANCE, declared_at
 
 
-def _at_points(task: Task, part: str, mu: Floats, variables: Params) -> Floats:
+def _at_points(task: Task, part: Part, what: str, mu: Floats, variables: Params) -> Floats:
     found = np.asarray(task.ask(part, mu, **variables), float)
     if found.size != task.data.y.size:
         raise ValueError(
-            f"the {part} of {task.problem.name} has shape {found.shape}; "
+            f"the {what} of {task.problem.name} has shape {found.shape}; "
             f"expected {task.shaped(task.data.y).shape}, one value a point"
         )
     return found.ravel()
@@ -31,7 +33,7 @@ def _at_points(task: Task, part: str, mu: Floats, variables: Params) -> Floats:
 
 def predicts(task: Task) -> bool:
     """Tell whether the problem says what it predicts, or μ can stand for that."""
-    return "prediction" in task.problem.parts or task.on_points
+    return bool(task.problem.parts.prediction) or task.on_points
 
 
 def predicted(task: Task, mu: Floats, variables: Params) -> Floats:
@@ -41,16 +43,19 @@ def predicted(task: Task, mu: Floats, variables: Params) -> Floats:
             f"mu has shape {mu.shape}, which is not y's, so {task.problem.name} must say what it "
             f"predicts: attach a function with @{task.problem.name}.prediction"
         )
-    return (
-        _at_points(task, "prediction", mu, variables)
-        if "prediction" in task.problem.parts
-        else mu.ravel()
-    )
+    part = task.problem.parts.prediction
+    return _at_points(task, part, "prediction", mu, variables) if part else mu.ravel()
+
+
+def stands_for_y(task: Task) -> bool:
+    """Tell whether μ is itself the prediction."""
+    return task.on_points and not task.problem.parts.prediction
 
 
 def _pointwise(term: Any) -> Floats | None:
     """Return the values that a term adds up, if it is a sum of a kind that we know."""
-    kind, values = type(term).__name__, [value_of(arg) for arg in term.args]
+    kind = type(term).__name__
+    values = [value_of(arg) for arg in term.args]
     if kind == "Sum":
         return values[0]
     if kind == "norm1":
@@ -75,7 +80,7 @@ def declared_losses(task: Task, mu: Floats, helpers: Sequence[Any] | None) -> Fl
     """
 
     def terms_of(changed: Task) -> list[tuple[float, Any]]:
-        declared = changed.declared_at(mu, helpers)
+        declared = declared_at(changed, mu, helpers)
         return [] if declared is None else list(summands(declared.objective.expr))
 
     def moved(changed: Task) -> list[bool]:
@@ -87,7 +92,8 @@ def declared_losses(task: Task, mu: Floats, helpers: Sequence[Any] | None) -> Fl
             for (a, b), other in zip(found, others, strict=True)
         ]
 
-    found, y = terms_of(task), task.data.y
+    found = terms_of(task)
+    y = task.data.y
     on_y = moved(task.with_values((y + np.roll(y, 1) + y.max()) / 3.001))
     chosen = list(itertools.compress(found, on_y))
     if chosen and all(term.is_affine() for _, term in chosen):
@@ -125,11 +131,12 @@ def named_variables(declared: cp.Problem) -> Params:
 
 def loss_kind(task: Task) -> str:
     """Say how points are scored: "attached", "squared", "declared" (read off it) or "unknown"."""
-    if "loss" in task.problem.parts:
+    if task.problem.parts.loss:
         return "attached"
-    if task.problem.builtin:
+    if task.problem.traits.parts_are_complete:
         return "squared"
-    (declared, variable), y = task.declare(), task.data.y
+    declared, variable = task.declare()
+    y = task.data.y
     ratios: list[float] = []
     # Huber's loss is squared error near the data, so look far from them too.
     for size in (1.0, 1e3 * (1 + np.abs(y).max())):
@@ -149,9 +156,10 @@ def loss_kind(task: Task) -> str:
 
 def point_losses(task: Task, answer: Answer, kind: str) -> Floats:
     """Return each point's loss, times its weight."""
-    variables, weights = answer.variables or {}, ones_if_none(task.data.weights, task.data.y)
-    if kind == "attached":
-        return weights * _at_points(task, "loss", answer.mu, variables)
+    variables = answer.variables or {}
+    weights = ones_if_none(task.data.weights, task.data.y)
+    if kind == "attached" and (part := task.problem.parts.loss):
+        return weights * _at_points(task, part, "loss", answer.mu, variables)
     if kind == "declared":
         losses = declared_losses(task, answer.mu, answer.helpers)
         return np.full(weights.size, np.inf) if losses is None else losses
@@ -166,11 +174,12 @@ def _known_kinds(problem: Problem) -> dict[frozenset[str], str]:
 def _in_y_s_units(task: Task) -> bool:
     """Tell whether μ predicts y itself under squared error. Reading a declaration once will do."""
     problem = task.problem
-    if not task.on_points or "prediction" in problem.parts:
+    if not stands_for_y(task):
         return False
-    if problem.builtin:
+    if problem.traits.parts_are_complete:
         return True
-    known, parts = _known_kinds(problem), frozenset(problem.parts)
+    known = _known_kinds(problem)
+    parts = frozenset(problem.parts.stored())
     if parts not in known:
         known[parts] = loss_kind(task)
     return known[parts] == "squared"

@@ -1,5 +1,7 @@
 """How large a gap may be. The data and the parameters set it, and no answer can raise it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...base.sums import spread, typical_weight
@@ -27,17 +29,28 @@ def _typical_residual(task: Task) -> float:
     return max(STEPS_A_RESIDUAL * task.step, min(STEPS_A_RESIDUAL * deviation, pull))
 
 
-def gap_tolerance(task: Task, size: float, relative: float = RELATIVE_GAP) -> float:
-    """Return a share of the optimum's `size`, as far as spikes and offsets did not make that size.
+class GapScale(NamedTuple):
+    """The sizes of objective that a tolerance may follow: at least `floor`, and at most `ceiling`.
 
-    A floor is added for an optimum of 0.
+    The floor serves an optimum of 0. The ceiling keeps spikes and offsets from buying slack.
     """
+
+    floor: float
+    ceiling: float
+
+
+def _gap_scale(task: Task, size: float, relative: float) -> GapScale:
     data, scale = task.data, task.scale
     mass = data.y.size * typical_weight(data.weights)
-    if "gap_scale" in task.problem.parts:
-        return relative * float(task.ask("gap_scale", size, mass, task.step))
-    if task.problem.builtin:
-        ordinary = mass * _typical_residual(task) ** 2
-        return relative * min(size, ordinary) + mass * (relative * scale) ** 2
-    # We do not know the loss, so the floor suits both a squared and an absolute one.
-    return relative * (size * scale / spread(data.seen) + 1e-3 * mass * min(scale, scale**2))
+    if part := task.problem.parts.gap_scale:
+        return GapScale(*task.ask(part, mass, task.step))
+    if task.problem.traits.parts_are_complete:  # So the loss is in squared units.
+        return GapScale(mass * relative * scale**2, mass * _typical_residual(task) ** 2)
+    floor = 1e-3 * mass * min(scale, scale**2)  # This suits a squared loss and an absolute one.
+    return GapScale(floor, floor + size * scale / spread(data.seen))
+
+
+def gap_tolerance(task: Task, size: float, relative: float = RELATIVE_GAP) -> float:
+    """Return the largest gap that passes, given the optimum's `size`."""
+    floor, ceiling = _gap_scale(task, size, relative)
+    return relative * min(floor + size, ceiling)

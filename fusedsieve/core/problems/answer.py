@@ -1,4 +1,4 @@
-"""What a route hands back."""
+"""What solvers and routes hand back."""
 
 from typing import Any, NamedTuple
 
@@ -22,3 +22,32 @@ class Answer(NamedTuple):
     duals: list[Any] | None = None  # One for each declared constraint.
     helpers: list[Floats] | None = None  # The value of every variable, in CVXPY's order.
     hint: Any = None  # An iterative solver's guess at the duals, for the certificate to verify.
+
+
+class Solution(NamedTuple):
+    """What a specialised solver returns when it has more to say than μ.
+
+    Attributes
+    ----------
+    mu : ndarray
+    details : dict
+        Becomes `Fit.details`.
+    solver : str
+        Anything but ``"exact"`` tells the user that the method is iterative.
+    status : str
+    gap : float, optional
+        The solver's own bound on how far its objective is from the least.
+    """
+
+    mu: Floats
+    details: Params | None = None
+    solver: str = "exact"
+    status: str = "optimal"
+    gap: float | None = None
+
+
+class Attempt(NamedTuple):
+    """One try by an iterative built-in, and the hint from which its certificate can judge it."""
+
+    solution: Solution
+    hint: Any

@@ -6,7 +6,8 @@ from typing import Any
 
 from ...base.errors import UnsuitableSolverError
 from ...base.types import Params
-from .problem import Problem, arguments_of
+from .parts import arguments_of
+from .problem import Problem
 
 
 class ForeignSolver:
@@ -24,7 +25,7 @@ class ForeignSolver:
         self._function, self._problem = function, problem
         self.built_in: set[str] = set()
         arguments = arguments_of(function)[1:]
-        known = {*problem.parameters, *["weights"] * problem.takes_weights}
+        known = {*problem.parameters, "weights"} if problem.takes_weights else {*problem.parameters}
         self._keywords = {
             a.name for a in arguments if a.name in known and a.kind != a.POSITIONAL_ONLY
         }

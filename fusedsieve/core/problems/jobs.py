@@ -23,7 +23,9 @@ class _Job:
     """A function with what it needs from the caller's process: their problems and settings."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
-        self.function, self.home, self.settings = function, _process(), current()
+        self.function = function
+        self.home = _process()
+        self.settings = current()
         self.problems = [problem for problem in problems().values() if not problem.builtin]
 
     def __call__(self, item: Any) -> Any:
@@ -57,7 +59,8 @@ def run_jobs(
         parallel = Parallel(n_jobs, return_as="generator")
     except ValueError:  # This backend hands back all results at once.
         parallel = Parallel(n_jobs)
-    job, results = _Job(function), []
+    job = _Job(function)
+    results = []
     with progress_bar(len(items), label, progress) as tick:
         for result in parallel(delayed(job)(item) for item in items):
             results.append(result)

@@ -2,73 +2,20 @@
 
 from __future__ import annotations
 
-import inspect
-import itertools
 import pickle
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
+from ...base.errors import unknown
 from ...base.tables import encodable
-from ...base.types import Floats, Params, Weights
+from ...base.types import Params, Weights
 from ...inputs.parameters import Parameter
+from .parts import UNTESTED, VOUCHED_FOR, Part, Parts, Traits
+from .tuning import Tuning
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-class Solution(NamedTuple):
-    """What a specialised solver returns when it has more to say than μ.
-
-    Attributes
-    ----------
-    mu : ndarray
-    details : dict
-        Becomes `Fit.details`.
-    solver : str
-        Anything but ``"exact"`` tells the user that the method is iterative.
-    status : str
-    gap : float, optional
-        The solver's own bound on how far its objective is from the least.
-    """
-
-    mu: Floats
-    details: Params | None = None
-    solver: str = "exact"
-    status: str = "optimal"
-    gap: float | None = None
-
-
-class Attempt(NamedTuple):
-    """One try by an iterative built-in, and the hint from which its certificate can judge it."""
-
-    solution: Solution
-    hint: Any
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """How a problem's parameters can be chosen. What is left out rules out the methods it serves.
-
-    Attributes
-    ----------
-    grid : callable
-        ``grid(pilot, fixed)`` lists candidate parameter dicts, the simplest fit first.
-    size : callable
-        ``size(fit)`` counts what the fit spends: its degrees of freedom, for BIC and SURE.
-    unbiased : bool
-        Whether `size` is an unbiased estimate of the degrees of freedom, as SURE needs.
-    theory : callable
-        ``theory(pilot, fixed)`` returns the parameters that a theorem prescribes.
-    fills : bool
-        Cross-validation fills held-out points in from their neighbours, though gaps are kept.
-    """
-
-    grid: Callable[[Any, Params], list[Params]] | None = None
-    size: Callable[[Any], float] | None = None
-    unbiased: bool = False
-    theory: Callable[[Any, Params], Params] | None = None
-    fills: bool = False
 
 
 class Guide(NamedTuple):
@@ -78,12 +25,6 @@ class Guide(NamedTuple):
     solver: str
     cost: str
     check: str
-
-
-def combinations(fixed: Params, **axes: Iterable[Any]) -> list[Params]:
-    """Cross the axes, leaving out those that are fixed."""
-    free = {name: values for name, values in axes.items() if name not in fixed}
-    return [dict(zip(free, row, strict=True)) | fixed for row in itertools.product(*free.values())]
 
 
 @dataclass(eq=False, repr=False)
@@ -104,7 +45,7 @@ class Problem:
     shift_invariant: bool = False
     tuning: Tuning = field(default_factory=Tuning)
     builtin: bool = False
-    parts: dict[str, tuple[Callable[..., Any], bool]] = field(default_factory=dict)
+    parts: Parts = None  # type: ignore[assignment]
     shape: Callable[..., Any] | None = None
     gaps: str | None = None
     blocks: str | None = None
@@ -112,7 +53,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         self.on_graph = any(spec.kind == "graph" for spec in self.parameters.values())
-        self.parts["declaration"] = _with_flag(self.declaration)
+        self.parts = self.parts or Parts(Part.of(self.declaration))
 
     def __call__(
         self, mu: Any, y: Any, *values: Any, weights: Weights = None, **params: Any
@@ -120,7 +61,7 @@ class Problem:
         """Return the declaration's `cvxpy.Problem`, for example to add a constraint to it."""
         defaults = {name: s.default for name, s in self.parameters.items() if not s.required}
         given = dict(zip(self.parameters, values, strict=False)) | params
-        return self.call("declaration", (mu, y), weights, defaults | given)
+        return self.call(self.parts.declaration, (mu, y), weights, defaults | given)
 
     def exact_solver(self, function: Function) -> Function:
         """Attach ``function(y, …)``, which returns the minimiser, as an array or a `Solution`."""
@@ -166,14 +107,19 @@ class Problem:
         return partial(self._attach, name)
 
     @property
+    def traits(self) -> Traits:
+        """What may be taken for granted of its code."""
+        return VOUCHED_FOR if self.builtin else UNTESTED
+
+    @property
     def takes_weights(self) -> bool:
         """Whether the declaration has a `weights` argument."""
-        return self.parts["declaration"][1]
+        return self.parts.declaration.takes_weights
 
     @property
     def has_solver(self) -> bool:
         """Whether it has a solver of its own."""
-        return "exact" in self.parts or "attempts" in self.parts
+        return bool(self.parts.exact or self.parts.attempts)
 
     @property
     def takes_arrays(self) -> bool:
@@ -183,12 +129,16 @@ class Problem:
     def _attach(self, part: str, function: Function) -> Function:
         if self.builtin:
             raise ValueError(f"{self.name} is built in and cannot be changed; register your own")
-        self.parts[part] = _with_flag(function)
+        if part not in vars(self.parts):
+            raise ValueError(unknown("part", part, vars(self.parts)))
+        setattr(self.parts, part, Part.of(function))
         return function
 
-    def call(self, part: str, leading: tuple[Any, ...], weights: Weights, params: Params) -> Any:
+    def call(
+        self, part: Part | str, leading: tuple[Any, ...], weights: Weights, params: Params
+    ) -> Any:
         """Call an attached part."""
-        function, takes_weights = self.parts[part]
+        function, takes_weights, _ = getattr(self.parts, part) if isinstance(part, str) else part
         if takes_weights:
             return function(*leading, weights=weights, **params)
         if weights is not None:
@@ -215,7 +165,7 @@ class Problem:
             return builtin, (self.name,)
         import cloudpickle  # A user's functions may live in a notebook, which no worker can import.
 
-        return _unpickle, (cloudpickle.dumps(self.__dict__),)
+        return _unpickle, (cloudpickle.dumps(vars(self) | {"parts": self.parts.stored()}),)
 
 
 BUILTINS: dict[str, Problem] = {}
@@ -229,25 +179,5 @@ def builtin(name: str) -> Problem:
 def _unpickle(state: bytes) -> Problem:
     problem = Problem.__new__(Problem)
     problem.__dict__.update(pickle.loads(state))
+    problem.parts = Parts.from_stored(vars(problem)["parts"])
     return problem
-
-
-def arguments_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
-    """Return a function's arguments; none if it has no signature, as a compiled one may not."""
-    try:
-        return list(inspect.signature(function).parameters.values())
-    except ValueError:
-        return []
-
-
-def call_by_name(function: Callable[..., Any], leading: tuple[Any, ...], offered: Params) -> Any:
-    """Call a function with those of the `offered` values that it asks for."""
-    asked = arguments_of(function)
-    if not any(argument.kind == argument.VAR_KEYWORD for argument in asked):
-        names = {argument.name for argument in asked[len(leading) :]}
-        offered = {name: value for name, value in offered.items() if name in names}
-    return function(*leading, **offered)
-
-
-def _with_flag(function: Callable[..., Any]) -> tuple[Callable[..., Any], bool]:
-    return function, any(argument.name == "weights" for argument in arguments_of(function))

@@ -7,7 +7,9 @@ from typing import Any, overload
 from ...base.errors import unknown
 from ...base.tables import Table
 from ...inputs.parameters import Parameter
-from .problem import BUILTINS, Problem, Tuning, builtin
+from .parts import Part
+from .problem import BUILTINS, Problem, builtin
+from .tuning import Tuning
 
 _problems: dict[str, Problem] = {}
 # The first release refused these names to `register`. Later built-ins give way to a user's own.
@@ -115,10 +117,16 @@ def lookup(problem: str | Problem) -> Problem:
     raise ValueError(unknown("problem", problem, [*_problems, *numbers]))
 
 
+def _unconstrained(*_: Any, **__: Any) -> float:
+    return 0.0
+
+
 def seal_builtins() -> None:
     """Mark everything registered so far as built in."""
     for problem in _problems.values():
         problem.builtin = True
+        problem.gaps = problem.gaps or "close"
+        problem.parts.infeasibility = problem.parts.infeasibility or Part(_unconstrained, True)
     BUILTINS.update(_problems)
 
 
@@ -156,7 +164,7 @@ def _read_parameters(function: Any, described: Sequence[Parameter]) -> dict[str,
             f"got {inspect.signature(function)}"
         )
     specs = {a.name: Parameter(a.name, default=a.default) for a in arguments[2:]}
-    specs.pop("weights", None)
+    specs = {name: spec for name, spec in specs.items() if name not in ("weights", "_memo")}
     if taken := sorted(RESERVED & specs.keys()):
         raise ValueError(f"a parameter cannot be called {taken[0]!r}, which is an option of ours")
     for spec in described:

@@ -7,8 +7,8 @@ import numpy as np
 from ...base.errors import SolverError, UnsuitableSolverError
 from ...base.types import Floats, Params
 from ..declarations.backends import FINISHED
-from ..problems.answer import Answer
-from ..problems.problem import BUILTINS, Solution
+from ..problems.answer import Answer, Solution
+from ..problems.problem import BUILTINS
 from ..problems.task import Task
 from .cvxpy_route import solve_with_cvxpy
 from .iterating import best_attempt
@@ -28,12 +28,12 @@ DEFAULT_ROUTE = Route()
 
 def _own_answer(task: Task, start: Floats | None) -> Answer:
     problem = task.problem
-    if "exact" not in problem.parts:
+    if not (exact := problem.parts.exact):
         return best_attempt(task, start)
-    if problem.builtin:
-        found = task.call("exact")
+    if problem.traits.answer_is_trusted:
+        found = task.call(exact)
     else:  # Somebody else's code may write to its input or return anything.
-        found = task.with_values(task.data.y.copy()).call("exact")
+        found = task.with_values(task.data.y.copy()).call(exact)
         found = found if isinstance(found, Solution) else Solution(found)
         found = found._replace(mu=task.read(found.mu, f"the answer of {problem.name}", True))
     if not isinstance(found, Solution):
@@ -53,12 +53,12 @@ def _finished(task: Task, found: Answer, allow_inexact: bool) -> Answer:
 
 
 def _rational_answer(task: Task) -> Answer:
-    if "rational" not in task.problem.parts:
-        names = ", ".join(name for name, problem in BUILTINS.items() if "rational" in problem.parts)
+    if not (part := task.problem.parts.rational):
+        names = ", ".join(name for name, problem in BUILTINS.items() if problem.parts.rational)
         raise UnsuitableSolverError(
             f"{task.problem.name} has no rational solver; these do: {names}"
         )
-    exact = task.call("rational")
+    exact = task.call(part)
     return Answer(
         np.array(exact, float), "rational", details={"fractions": np.array(exact, object)}
     )

@@ -12,6 +12,7 @@ from ..declarations.backends import FINISHED, Outcome, default_solver, installed
 from ..declarations.deadline import run_within
 from ..declarations.expressions import is_integer, value_of
 from ..measures.losses import named_variables, reading_tolerance
+from ..measures.objective import objective_of, violation
 from ..problems.answer import Answer
 from ..problems.task import Task
 from .rescaling import carry_over, rescaled, units_for
@@ -41,12 +42,12 @@ def read_answer(
         values, solver, outcome.status, reading_tolerance(task, values), bound=outcome.bound
     )
     answer = answer._replace(variables=named_variables(declared), duals=_duals(declared))
-    if not task.problem.builtin:
+    if not task.problem.traits.parts_are_complete:
         answer = answer._replace(helpers=[value_of(v) for v in declared.variables()])
         if (
             outcome.status in FINISHED
             and declared.constraints
-            and task.violation(declared, values) > BROKEN
+            and violation(task, declared, values) > BROKEN
         ):
             answer = answer._replace(status="optimal_inaccurate")
     return _accepted(task, answer, allow_inexact)
@@ -77,7 +78,7 @@ def _require_values(task: Task, solver: str, outcome: Outcome) -> None:
 def _accepted(task: Task, answer: Answer, allow_inexact: bool) -> Answer:
     if answer.status in FINISHED or allow_inexact:
         return answer
-    objective = task.objective(answer.mu, answer.tolerance, answer.helpers)
+    objective = objective_of(task, answer.mu, answer.tolerance, answer.helpers)
     reached = f"objective {objective:.7g}"
     if answer.bound is not None:
         reached += f", lower bound {answer.bound:.7g}, gap {max(objective - answer.bound, 0):.3g}"
@@ -97,24 +98,23 @@ def solve_with_cvxpy(
     options: Params | None = None,
 ) -> Answer:
     """Solve, on rescaled data where that is the same problem. With no `solver`, choose one."""
-    asked, units, started = (
-        None if solver is None else installed_solver(solver),
-        units_for(task),
-        perf_counter(),
-    )
+    asked = None if solver is None else installed_solver(solver)
+    units = units_for(task)
+    started = perf_counter()
     if units is not None:
         solved, mu = rescaled(task, units).declare(asked)
         name = asked or default_solver(solved)
         outcome = run_within(solved, name, time_limit, options)
-        if task.problem.builtin or outcome.status == "time_limit":
+        is_tested = task.problem.traits.declaration_is_tested
+        if is_tested or outcome.status == "time_limit":
             _require_values(task, name, outcome)
-        if task.problem.builtin and not solved.constraints:  # Tests hold our own scalings.
+        if is_tested and not solved.constraints:
             mu.save_value(units.centre + units.scale * mu.value)
             return read_answer(task, solved, mu, name, outcome._replace(bound=None), allow_inexact)
         if outcome.has_values:
             declared, mu = task.declare(asked)
             factors, holds = carry_over(solved, declared, mu, units)
-            if holds or (task.problem.builtin and factors):
+            if holds or (is_tested and factors):
                 bound = None if outcome.bound is None else outcome.bound * factors[0]
                 answer = read_answer(
                     task, declared, mu, name, outcome._replace(bound=bound), allow_inexact

@@ -25,7 +25,8 @@ class Units(NamedTuple):
 
 def units_for(task: Task) -> Units | None:
     """Choose units, where the problem says how every parameter scales."""
-    specs, y = task.problem.parameters.values(), task.data.y
+    specs = task.problem.parameters.values()
+    y = task.data.y
     if not specs or any(spec.power is None for spec in specs):
         return None
     centre = float(y.mean()) if task.problem.shift_invariant else 0.0
@@ -64,7 +65,8 @@ def _factor(ours: Floats, theirs: Floats) -> tuple[float, bool]:
     finite = np.isfinite(ours)
     if ours.shape != theirs.shape or not np.array_equal(finite, np.isfinite(theirs)):
         return 1.0, False
-    ours, theirs = ours[finite], theirs[finite]
+    ours = ours[finite]
+    theirs = theirs[finite]
     if not theirs.any():
         return 1.0, not ours.any()
     k = float(ours @ theirs / (theirs @ theirs))
@@ -79,10 +81,12 @@ def carry_over(
     Returns the factor between the two objectives and between each pair of constraints, and whether
     those factors hold at the answer and at points around it. Then the two problems are one.
     """
-    answer, variables = [value_of(v) for v in solved.variables()], original.variables()
+    answer = [value_of(v) for v in solved.variables()]
+    variables = original.variables()
     if [v.shape for v in variables] != [value.shape for value in answer]:
         return [], False
-    rng, pairs = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    pairs = []
     for distance in (*PROBES, 0.0):
         values = [value + distance * rng.standard_normal(value.shape) for value in answer]
         assign(solved, values)

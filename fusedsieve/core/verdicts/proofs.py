@@ -44,7 +44,8 @@ def dual_bound(declared: cp.Problem, tolerance: float, enough: float = np.inf) -
             "CLARABEL", ignore_dpp=is_local(declared), solver_opts={}
         )
     conic = Conic(data.get("P"), data["c"], data["A"], data["b"], data["dims"])
-    offset, best = float(inverse[-1]["offset"]), Relaxed()
+    offset = float(inverse[-1]["offset"])
+    best = Relaxed()
     for options, unit in itertools.product(ACCURACY["CLARABEL"], (conic_unit(data), None)):
         if unit is None:
             raw = chain.solve_via_data(declared, dict(data), False, False, dict(options))
@@ -76,10 +77,8 @@ def _without_sets(declared: cp.Problem) -> cp.Problem:
     constraints = []
     for constraint in declared.constraints:
         if isinstance(constraint, cp.FiniteSet):
-            entries, values = (
-                cp.vec(constraint.args[0], order="C"),
-                value_of(constraint.args[1]).ravel(),
-            )
+            entries = cp.vec(constraint.args[0], order="C")
+            values = value_of(constraint.args[1]).ravel()
             picks = cp.Variable((entries.size, values.size), boolean=True)
             constraints += [entries == picks @ values, cp.sum(picks, axis=1) == 1]
         else:
@@ -104,7 +103,8 @@ def branch_and_bound(
         True not in (v.attributes["boolean"], v.attributes["integer"]) for v in integers
     ):
         return None
-    free, limits = cp.Variable(size), cp.Parameter((2, size))
+    free = cp.Variable(size)
+    limits = cp.Parameter((2, size))
     ends = np.cumsum([0, *(v.size for v in integers)])
     leaves = {
         id(v): cp.reshape(free[a:b], v.shape, order="C")
@@ -116,15 +116,15 @@ def branch_and_bound(
     has = cp.Parameter((2, size), nonneg=True)  # 0 where a side of the box is open.
     box = [cp.multiply(has[0], free) >= limits[0], cp.multiply(has[1], free) <= limits[1]]
     node = cp.Problem(relaxed.objective, relaxed.constraints + box)
-    boxes, least, best = [np.where(is_binary, [[0.0], [1.0]], [[-np.inf], [np.inf]])], np.inf, None
+    boxes = [np.where(is_binary, [[0.0], [1.0]], [[-np.inf], [np.inf]])]
+    least = np.inf
+    best = None
     for _ in range(MOST_NODES):
         if not boxes:
             return least, best
         sides = boxes.pop()
-        has.value, limits.value = (
-            1.0 * np.isfinite(sides),
-            np.where(np.isfinite(sides), sides, [[-1.0], [1.0]]),
-        )
+        has.value = 1.0 * np.isfinite(sides)
+        limits.value = np.where(np.isfinite(sides), sides, [[-1.0], [1.0]])
         found = dual_bound(node, tolerance, to_beat - tolerance)
         if found.bound >= to_beat - tolerance:
             least = min(least, found.bound)
@@ -136,9 +136,11 @@ def branch_and_bound(
         if abs(values[worst] - values[worst].round()) <= WHOLE:
             least = min(least, found.bound)
             if found.value < to_beat:
-                to_beat, best = found.value, found.value_of(mu)
+                to_beat = found.value
+                best = found.value_of(mu)
             continue
         below, above = sides.copy(), sides.copy()
-        below[1, worst], above[0, worst] = np.floor(values[worst]), np.ceil(values[worst])
+        below[1, worst] = np.floor(values[worst])
+        above[0, worst] = np.ceil(values[worst])
         boxes += [below, above] if values[worst] % 1 > 0.5 else [above, below]
     return None

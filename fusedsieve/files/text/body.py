@@ -46,7 +46,7 @@ def _cells_over_lines(text: bytes, start: int, delimiter: str) -> list[tuple[int
     quotes_before = np.searchsorted(np.flatnonzero(codes == 34), np.flatnonzero(codes == 10))
     if not (quotes_before % 2).any():
         return []
-    opens = re.escape(delimiter.encode()) + b"\t" * (delimiter == SPACE)
+    opens = re.escape(delimiter.encode()) + (b"\t" if delimiter == SPACE else b"")
     cell = re.compile(rb'(?<![^\n%b]) *"(?:[^"]|"")*+"?' % opens)
     return [found.span() for found in cell.finditer(text, start) if b"\n" in found[0]]
 
@@ -60,7 +60,9 @@ class Body:
     """The data rows are ``text[start:stop]``. A large file is copied only if it has comments."""
 
     def __init__(self, text: bytes, layout: Layout) -> None:
-        self._layout, self._text, self._start = layout, text, offset_of_line(text, layout.start)
+        self._layout = layout
+        self._text = text
+        self._start = offset_of_line(text, layout.start)
         self._dropped: list[int] = []  # Lines below the header, counted from 0.
         self._drop_asides()
         self._stop = self._last_row_end(len(self._text))
@@ -72,7 +74,9 @@ class Body:
 
     def _last_row_end(self, end: int) -> int:
         """Step back from `end` over empty rows."""
-        filler = b" \t\n" + self._layout.delimiter.encode() + b'"' * (self._layout.width > 1)
+        filler = (
+            b" \t\n" + self._layout.delimiter.encode() + (b'"' if self._layout.width > 1 else b"")
+        )
         while end > self._start and self._text[end - 1] in filler:
             end -= 1
         if end <= self._start:
@@ -81,7 +85,8 @@ class Body:
 
     def _drop_footer(self) -> None:
         """Cut off the notes below the table, here and in the layout's sample."""
-        layout, after_quotes = self._layout, max((end for _, end in self._quoted), default=0)
+        layout = self._layout
+        after_quotes = max((end for _, end in self._quoted), default=0)
         opening = max(self._start, self._stop - TAIL, after_quotes)
         tail = self._text[opening : self._stop].rstrip(b"\n").split(b"\n")[-MOST_LINES - 1 :]
         rows = [split_rows([line.decode(errors="replace")], layout.delimiter)[0] for line in tail]
@@ -116,9 +121,12 @@ class Body:
             ):
                 parts.append(text[kept_from:start])
                 self._dropped.append(line)
-                kept_from, counted_to, line = stop, stop, line + 1
+                kept_from = stop
+                counted_to = stop
+                line = line + 1
         if parts:
-            self._text, self._start = b"".join([*parts, text[kept_from:]]), 0
+            self._text = b"".join([*parts, text[kept_from:]])
+            self._start = 0
 
     def count(self, what: bytes) -> int:
         """Count a character's occurrences."""

@@ -65,7 +65,8 @@ def usual_width(rows: list[Row]) -> int:
 
 
 def _table_length(rows: list[Row]) -> int:
-    width, named = usual_width(rows), _named_width(rows)
+    width = usual_width(rows)
+    named = _named_width(rows)
     whole = (row for row in rows if named or len(row.cells) == width)
     return sum(any(map(is_number, row.cells)) for row in whole)
 

@@ -62,7 +62,7 @@ def _unmasked(lines: list[str], marks: frozenset[str]) -> list[str]:
         2 * sum(bool(ID.match(line)) for line in filled[len(filled) // 2 :])
         > len(filled) - len(filled) // 2
     )
-    text = re.compile(r"#[,;|]" + f"|{ID.pattern}" * ids)
+    text = re.compile(f"#[,;|]|{ID.pattern}" if ids else "#[,;|]")
     return [HASH + line[1:] if text.match(line) and is_comment(line) else line for line in lines]
 
 
@@ -71,7 +71,8 @@ def detect_layout(lines: list[str], dialect: Dialect) -> Layout:
     delimiter, decimal, header, columns, marks, _ = dialect
     lines = _unmasked(lines, marks)
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's hint.
-        delimiter, lines[0] = delimiter or declared[1], ""
+        delimiter = delimiter or declared[1]
+        lines[0] = ""
     skipped = [""] * (header - 1) if header and header > 0 else []
     visible = skipped + lines[len(skipped) :]
     picks_column = any(name.isdigit() and name != "1" for name in columns) or columns == ["1"]

@@ -41,12 +41,11 @@ class TextTable:
     """A delimited file. `load` reads it; `numbers` and `labels` then return columns."""
 
     def __init__(self, text: bytes, dialect: Dialect) -> None:
-        self.layout, self._missing = detect_layout(_opening_lines(text), dialect), dialect.missing
-        self.width, self.names, self._decimal = (
-            self.layout.width,
-            self.layout.names,
-            dialect.decimal,
-        )
+        self.layout = detect_layout(_opening_lines(text), dialect)
+        self._missing = dialect.missing
+        self.width = self.layout.width
+        self.names = self.layout.names
+        self._decimal = dialect.decimal
         self._body = Body(text, self.layout)
 
     def where(self, row: int) -> str:
@@ -131,7 +130,7 @@ class TextTable:
         doubtful = mark is None and self.layout.delimiter == ";"  # Here 1.234 may be a thousand.
         unsampled = [column for column in range(self.width) if not self.layout.cells(column)]
         self._kept = sorted({*numeric, *labels, *unsampled, self.width - 1})
-        self._as_text = labels + numeric * doubtful
+        self._as_text = labels + numeric if doubtful else labels
         self._mark = "." if mark is None or mark == self.layout.delimiter else mark
         self._check_widths(self.layout.sample[:-1], numeric, lambda line: line + 1)
         self._columns = self._read_checked(numeric)
@@ -183,7 +182,7 @@ class TextTable:
         if column not in self._as_text:
             self._columns[column] = self._read([column], ".", self._ragged)[column]
         cells = stripped(self.labels(column))
-        mark = self._choose_mark([text * (text not in self._missing) for text in cells], name)
+        mark = self._choose_mark(["" if text in self._missing else text for text in cells], name)
         return read_cells(
             cells, mark, self._missing, lambda row: f"{self.where(row)}, column {name}"
         )

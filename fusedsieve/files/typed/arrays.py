@@ -48,7 +48,8 @@ class StoredArray(NamedTuple):
 def stored_array(opening: bytes, content: Callable[[], bytes]) -> StoredArray:
     """Read the header in a .npy file's `opening` bytes."""
     with _naming_damage():
-        stream, formats = io.BytesIO(opening), np.lib.format
+        stream = io.BytesIO(opening)
+        formats = np.lib.format
         is_first = formats.read_magic(stream) == (1, 0)
         read = formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
         shape, _, dtype = read(stream)

@@ -49,7 +49,8 @@ class Stamps:
     """Dates or times, written as labels only where those are looked at."""
 
     def __init__(self, times: Any, daily: bool | None = None) -> None:
-        self.times, known = times, times.dropna()
+        self.times = times
+        known = times.dropna()
         self._daily = bool((known == known.normalize()).all()) if daily is None else daily
 
     def __getitem__(self, rows: Any) -> Stamps:
@@ -81,7 +82,8 @@ class TypedTable:
         lines: Sequence[int] = (),
     ) -> None:
         self._columns, self._dialect, self._lines = columns, dialect, lines
-        self.names, self.width = names, len(columns)
+        self.names = names
+        self.width = len(columns)
         self._size = 0.0
         self._kinds = {
             c: cells.kind for c, cells in enumerate(columns) if isinstance(cells, Stored)

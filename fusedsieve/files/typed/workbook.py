@@ -121,7 +121,7 @@ def _sample(grid: Grid, marks: frozenset[str]) -> list[Row]:
     rows = [
         row
         for row in rows
-        if any(row.cells) and not is_comment(row.cells[0] * (row.cells[0][1:2] == " "))
+        if any(row.cells) and not (row.cells[0][1:2] == " " and is_comment(row.cells[0]))
     ]
     for column in range(len(grid[0])):
         numbers = [row for row in rows if is_number(row.cells[column])]

@@ -41,7 +41,9 @@ def block_mean(y: Floats, w: Weights, start: int, stop: int) -> tuple[float, flo
             total += at(w, i) * (at(y, i) - at(y, heaviest))
             weight += at(w, i)
         return at(y, heaviest) + select(weight > 0, total / weight, 0.0), weight
-    base, total, rest = at(y, start), 0.0, start + 1
+    base = at(y, start)
+    total = 0.0
+    rest = start + 1
     if start + SHORT <= y.size:
         for step in range(1, SHORT):
             total += select(start + step < stop, at(y, start + step) - base, 0.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.types import EPS, Floats, Ints, Penalty, Weights
-from ..runtime.compiling import at, inlined
+from ..runtime.compiling import at, inlined, reduction
 
 # Stands for an infinite penalty, since ∞ − ∞ is NaN. No sum of valid data comes near it.
 HUGE_PENALTY = 1e200
@@ -83,3 +83,13 @@ Ends = tuple[int, int, float, float]
 
 # In floats a light point can be off by EPS times the ratio of the weights: 2e-10 of the range here.
 WIDE = 1e6
+
+
+@reduction
+def offset_sums(y: Floats, w: Weights, start: int, stop: int, base: float) -> tuple[float, float]:
+    """Return Σ w·(y − base) and Σ w, over a run of points."""
+    total = weight = 0.0
+    for i in range(start, stop):
+        total += at(w, i) * (at(y, i) - base)
+        weight += at(w, i)
+    return total, weight

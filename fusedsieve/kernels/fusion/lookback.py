@@ -62,7 +62,9 @@ def look_back(chain: Chain, stretch: Stretch, i: int, steps: int) -> tuple[float
 @kernel
 def mean_lookback(y: Floats, lam: Penalty, ends: Ends) -> float:
     """Return how far some evenly spread points must look back, counting none beyond `FAR`."""
-    chain, stretch, total = Chain(y, None, lam), Stretch(*ends), 0
+    chain = Chain(y, None, lam)
+    stretch = Stretch(*ends)
+    total = 0
     for k in range(1, SPOTS + 1):
         i = stretch.start + k * (stretch.stop - stretch.start - 1) // SPOTS
         total += FAR - look_back(chain, stretch, i, FAR)[2]
@@ -72,8 +74,11 @@ def mean_lookback(y: Floats, lam: Penalty, ends: Ends) -> float:
 @inlined
 def _look_back_together(chain: Chain, first: int) -> tuple[Lanes, Lanes, int]:
     """Return the lows and highs of `LANES` points, less their y, and the steps that it took."""
-    (y, _, lam), totals, depth = chain, lanes(0.0, 0), 0
-    values, out = lanes(y, first), clamp(lanes(lam, first), 0.0, HUGE_PENALTY)
+    y, _, lam = chain
+    totals = lanes(0.0, 0)
+    depth = 0
+    values = lanes(y, first)
+    out = clamp(lanes(lam, first), 0.0, HUGE_PENALTY)
     ranges = (totals - np.inf, totals + np.inf, totals - np.inf, totals + np.inf)
     while depth < DEEPEST and any_positive((ranges[1] - ranges[0]) + (ranges[3] - ranges[2])):
         for _step in range(2):
@@ -114,7 +119,9 @@ def _settle_together(
 @kernel
 def fuse_by_looking_back(y: Floats, lam: Penalty, ends: Ends, out: Floats) -> bool:
     """Write the fit of a stretch to `out`; or give up and return False, if blocks are long."""
-    chain, stretch, spare = Chain(y, None, lam), Stretch(*ends), np.empty(2 * LANES)
+    chain = Chain(y, None, lam)
+    stretch = Stretch(*ends)
+    spare = np.empty(2 * LANES)
     stop, steps = stretch.stop, 4 * DEEPEST**2
     while stop > stretch.start and steps >= 0:
         # The last point and the first few have an end of the stretch in view, and go alone.

@@ -79,7 +79,8 @@ def _merge_group(
         child = 2 * node + (times[2 * node + 1] < times[2 * node])
         times[node], winners[node] = times[child], winners[child]
     for _ in range(edges):
-        now, gone = max(now, times[1]), winners[1] + 1
+        now = max(now, times[1])
+        gone = winners[1] + 1
         kept, following = before[gone], after[gone]
         left, right = start + kept, start + gone
         fuse_at[right] = now

@@ -64,7 +64,9 @@ def compiled_prox_fusion(y: Any, lam2: Any, weights: Any = None, out: Any = None
 @kernel
 def compiled_soft_threshold(x: Floats, threshold: Any, out: Any = None) -> Floats:
     """Return sign(x)·max(|x| − threshold, 0)."""
-    values, limits, result = _floats(x), threshold * np.float64(1), _result(x, out)
+    values = _floats(x)
+    limits = threshold * np.float64(1)
+    result = _result(x, out)
     _check_limits(limits, x.size)
     for i in range(x.size):
         result[i] = soft(values[i], at(limits, i))
@@ -74,7 +76,9 @@ def compiled_soft_threshold(x: Floats, threshold: Any, out: Any = None) -> Float
 @kernel
 def compiled_hard_threshold(x: Floats, threshold: Any, out: Any = None) -> Floats:
     """Return x where |x| ≥ threshold, and 0 elsewhere."""
-    values, limits, result = _floats(x), threshold * np.float64(1), _result(x, out)
+    values = _floats(x)
+    limits = threshold * np.float64(1)
+    result = _result(x, out)
     _check_limits(limits, x.size)
     for i in range(x.size):
         result[i] = 0.0 if abs(values[i]) < at(limits, i) else values[i]

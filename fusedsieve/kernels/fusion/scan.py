@@ -55,7 +55,9 @@ def _leap(
     (y, w, lam), (low, high, low_edge, high_edge) = chain, levels
     while i + LANES < stop and low <= high:
         sums, sizes = running_sum(lanes(w, i) * (lanes(y, i) - base)), running_sum(lanes(w, i))
-        totals, shares, bounds = total + sums, 1.0 / (weight + sizes), lanes(lam, i)
+        totals = total + sums
+        shares = 1.0 / (weight + sizes)
+        bounds = lanes(lam, i)
         floor, floor_lane = highest((totals - (dual_in + bounds)) * shares)
         ceiling, ceiling_lane = lowest((totals - (dual_in - bounds)) * shares)
         new_low, new_high = clamp(floor, low, np.inf), clamp(ceiling, -np.inf, high)
@@ -121,7 +123,9 @@ def follow_slope(
     left = start
     while left + 2 < stop and direction * (at(y, left + 1) - at(y, left)) >= 0:
         left += 1
-    right, area, weight = left, 0.0, at(w, left)
+    right = left
+    area = 0.0
+    weight = at(w, left)
     while left > start:
         left -= 1
         area += weight * direction * (at(y, left + 1) - at(y, left))
@@ -166,10 +170,8 @@ def scan_blocks(
                 count = append_block(y, blocks, count, end, end + 1, 0.0, 0.0)
             for point in range(end + 1, foot):  # The fit is the data, so only equal values tie.
                 count += at(y, point) != at(y, point - 1)
-                blocks.stops[np.uint64(count - 1)], blocks.levels[np.uint64(count - 1)] = (
-                    point + 1,
-                    at(y, point),
-                )
+                blocks.stops[np.uint64(count - 1)] = point + 1
+                blocks.levels[np.uint64(count - 1)] = at(y, point)
             end = foot
         taut, pooled = TAUT_A_POINT * (end - start), POOLED_A_POINT * (end - start) + POOLED_A_BLOCK
         credit = min(allowance, credit + (min(taut, pooled) if may_pool else taut))

@@ -56,7 +56,8 @@ def list_runs(mu: Floats, start: int, stop: int, stops: Ints, levels: Floats) ->
     last = 0
     for i in range(start, stop):
         last += at(mu, i) != at(mu, max(i - 1, start))
-        stops[np.uint64(last)], levels[np.uint64(last)] = i + 1, at(mu, i)
+        stops[np.uint64(last)] = i + 1
+        levels[np.uint64(last)] = at(mu, i)
     return last + 1
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.compiling import Records, at, inlined, kernel, record
-from .chain import Blocks, Chain, Stretch, append_block, limit
+from .chain import Blocks, Chain, Stretch, append_block, limit, offset_sums
 
 # `total` is the sum of w·(y − y[last]) and `offset` the segment's level less y[last]. Measuring
 # from a point of the segment itself keeps every digit, wherever the data lie.
@@ -37,20 +37,10 @@ class Bend(NamedTuple):
 
 
 @inlined
-def _sums(chain: Chain, start: int, stop: int, base: float) -> tuple[float, float]:
-    """Return Σ w·(y − base) and Σ w."""
-    total = weight = 0.0
-    for i in range(start, stop):
-        total += at(chain.w, i) * (at(chain.y, i) - base)
-        weight += at(chain.w, i)
-    return total, weight
-
-
-@inlined
 def _settle(chain: Chain, blocks: Blocks, bend: Bend, stop: int, dual_out: float) -> Bend:
     """Emit a block, taking its level from the data so that no rounding is carried along."""
     (y, w, _), (start, dual_in, count) = chain, bend
-    total, weight = _sums(chain, start, stop, at(y, start))
+    total, weight = offset_sums(y, w, start, stop, at(y, start))
     offset = (total + (dual_out - dual_in)) / weight
     count = append_block(y, blocks, count, start, stop, offset, dual_in / at(w, start))
     return Bend(stop, dual_out, count)
@@ -70,7 +60,10 @@ def _advance(
 ) -> tuple[Bend, Hull, Hull]:
     """Add a point to one wall's hull, and emit the segments of the other that it cuts off."""
     (y, w, lam), (side, head, tail), other_head = chain, own, other.head
-    value, weight, total, dual_in = at(y, point), at(w, point), 0.0, bend.dual
+    value = at(y, point)
+    weight = at(w, point)
+    total = 0.0
+    dual_in = bend.dual
     while tail > head:  # 1. Pool with the last segments until it is a hull again.
         top = own_segments[np.uint64(tail - 1)]
         shift = at(y, top.last) - value
@@ -92,7 +85,7 @@ def _advance(
             removed = first.total + first.weight * shift
             total, weight = total - removed, weight - first.weight
             if abs(removed) > CANCELLED * (abs(total) + abs(bend.dual) + abs(dual_out)):
-                total, weight = _sums(chain, bend.start, point + 1, value)
+                total, weight = offset_sums(chain.y, chain.w, bend.start, point + 1, value)
             other_head += 1
         dual_in = bend.dual
     new = own_segments[np.uint64(tail)]

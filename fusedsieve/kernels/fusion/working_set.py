@@ -13,7 +13,7 @@ import numpy as np
 
 from ...base.types import EPS, Floats, Ints, Penalty
 from ..runtime.compiling import Records, at, inlined, kernel, larger, record, reduction
-from .chain import HUGE_PENALTY, Blocks, Ends, Stretch, append_block, limit
+from .chain import HUGE_PENALTY, Blocks, Ends, Stretch, append_block, limit, offset_sums
 from .stretches import stretch_blocks
 
 GROUP = 128
@@ -61,11 +61,9 @@ def _extremes(
     room = HUGE_PENALTY
     for k in range(stop - first - 1):
         deviation = at(sums, first + k) - before - slope * (np.int32(k) + 1)
-        above, below, room = (
-            larger(above, deviation),
-            larger(below, -deviation),
-            -larger(-room, -at(lam, first + k)),
-        )
+        above = larger(above, deviation)
+        below = larger(below, -deviation)
+        room = -larger(-room, -at(lam, first + k))
     return above, below, room
 
 
@@ -98,7 +96,8 @@ def _describe(
     slope = (at(sums, stop - 1) - node.before) / length
     node.above, node.below, node.room = _extremes(sums, lam, node.first, stop, node.before, slope)
     pooled.means[slot] = at(y, base) + slope if length > 1 else at(y, node.first)
-    pooled.lengths[slot], pooled.lam[slot] = length, limit(lam, min(stop - 1, y.size - 2))
+    pooled.lengths[slot] = length
+    pooled.lam[slot] = limit(lam, min(stop - 1, y.size - 2))
 
 
 @kernel
@@ -112,7 +111,8 @@ def first_nodes(
             _running_sums(y, first, min(first + 4 * GROUP, stop), sums)
         if count + GROUP >= nodes.size:
             return 0
-        node, end = nodes[count], min(first + GROUP, stop)
+        node = nodes[count]
+        end = min(first + GROUP, stop)
         node.first, node.before = first, 0.0
         _describe(y, lam, sums, first, end, node, pooled, count)
         if abs(at(sums, end - 1)) + node.above + node.below <= ROUGH * node.room:
@@ -157,20 +157,17 @@ def split_nodes(
             node, stop = nodes[k], nodes[k + 1].first
             after = dual + pooled.lengths[k] * ((level - pooled.means[k]) + lacking / length)
             new_nodes[count] = node
-            new.means[count], new.lengths[count], new.lam[count] = (
-                pooled.means[k],
-                pooled.lengths[k],
-                pooled.lam[k],
-            )
+            new.means[count] = pooled.means[k]
+            new.lengths[count] = pooled.lengths[k]
+            new.lam[count] = pooled.lam[k]
             count += 1
             if max(max(dual, after) + node.below, node.above - min(dual, after)) > node.room:
                 cut = _violator(sums, lam, node, stop, dual, after)
                 if cut:
-                    base, right = (
-                        node.first - (node.first - stretch.start) % GROUP,
-                        new_nodes[count],
-                    )
-                    right.first, right.before = cut, at(sums, cut - 1)
+                    base = node.first - (node.first - stretch.start) % GROUP
+                    right = new_nodes[count]
+                    right.first = cut
+                    right.before = at(sums, cut - 1)
                     _describe(y, lam, sums, base, cut, new_nodes[count - 1], new, count - 1)
                     _describe(y, lam, sums, base, stop, right, new, count)
                     count += 1
@@ -204,14 +201,6 @@ def _violator(sums: Floats, lam: Penalty, node: Any, stop: int, dual: float, aft
     return 0
 
 
-@reduction
-def _offset_sum(y: Floats, start: int, stop: int) -> float:
-    total = 0.0
-    for i in range(start, stop):
-        total += at(y, i) - at(y, start)
-    return total
-
-
 @kernel
 def settle_blocks(y: Floats, lam: Penalty, stretch: Stretch, nodes: Records, solved: Blocks) -> int:
     """Turn blocks of nodes into blocks of points, in place, with levels taken afresh from y."""
@@ -223,7 +212,8 @@ def settle_blocks(y: Floats, lam: Penalty, stretch: Stretch, nodes: Records, sol
             dual_out = np.copysign(
                 limit(lam, stop - 1), solved.levels[block + 1] - solved.levels[block]
             )
-        offset = (_offset_sum(y, start, stop) + (dual_out - dual_in)) / (stop - start)
+        total = offset_sums(y, None, start, stop, at(y, start))[0]
+        offset = (total + (dual_out - dual_in)) / (stop - start)
         count = append_block(y, solved, count, start, stop, offset, dual_in)
         start, dual_in = stop, dual_out
     return int(count)
@@ -238,7 +228,8 @@ def pooled_blocks(
     `sums` is scratch space as long as y, and the length of `stops` limits the nodes. The rounds
     share a budget, so the time is linear.
     """
-    stretch, size = Stretch(*ends), ends[1] - ends[0]
+    stretch = Stretch(*ends)
+    size = ends[1] - ends[0]
     most, budget = stops.size, size
     nodes, spare_nodes = np.empty(most, NODE), np.empty(most, NODE)
     pooled = Pooled(np.empty(most), np.empty(most), np.empty(most))

@@ -46,7 +46,8 @@ def build_network(
         first[heads[e] + 1] += 1
     for v in range(n):
         first[v + 1] += first[v]
-    free, excess = first.copy(), w * y
+    free = first.copy()
+    excess = w * y
     head, twin, room = np.empty(arcs, np.uint32), np.empty(arcs, np.uint32), np.empty(arcs)
     forwards = np.empty(tails.size, np.uint32)
     for e in range(tails.size):
@@ -57,7 +58,8 @@ def build_network(
         free[b] += 1
         head[forward], twin[forward], room[forward] = b, backward, capacity[e]
         head[backward], twin[backward], room[backward] = a, forward, capacity[e]
-    order, queue = np.arange(n).astype(np.uint32), np.empty(n, np.uint32)
+    order = np.arange(n).astype(np.uint32)
+    queue = np.empty(n, np.uint32)
     distance, region = np.zeros(n, np.int32), np.zeros(n, np.int32)
     return (first, head, twin, room, w, excess, order, queue, distance, region), forwards
 
@@ -99,7 +101,8 @@ def _discharge(net: Network, v: int, waiting: int, limit: int) -> int:
             if net.distance[other] >= net.distance[v]:
                 nearest = min(nearest, net.distance[other])
                 continue
-            amount, had = min(left, net.room[arc]), net.excess[other]
+            amount = min(left, net.room[arc])
+            had = net.excess[other]
             net.room[arc] -= amount
             net.room[net.twin[arc]] += amount
             net.excess[other] = had + amount
@@ -188,7 +191,9 @@ def refine(net: Network, start: int, stop: int, resumed: bool) -> Ints:
     """
     stack = np.empty((stop - start, 3), np.int64)
     stack[0, 0], stack[0, 1], stack[0, 2] = start, stop, resumed
-    depth, steps, later = 1, 0, np.empty((stop - start, 3), np.int64)
+    depth = 1
+    steps = 0
+    later = np.empty((stop - start, 3), np.int64)
     postponed = 0
     while depth:
         depth -= 1

@@ -59,15 +59,14 @@ def _refactor(problem: Regression, face: Face, factors: Factors, count: int) -> 
             remove_column(factors, k, count)
             count -= 1
             for later in range(k, count):
-                face.starts[later], face.stops[later] = (
-                    face.starts[later + 1],
-                    face.stops[later + 1],
-                )
+                face.starts[later] = face.starts[later + 1]
+                face.stops[later] = face.stops[later + 1]
     for start in range(p):
         if wanted[start]:
             if count == face.starts.size:
                 return -1
-            column, length = np.zeros(problem.columns.shape[1]), 0.0
+            column = np.zeros(problem.columns.shape[1])
+            length = 0.0
             for j in range(start, wanted[start]):
                 subtract(column, -1.0, problem.columns[j], column.size)
                 length += problem.lengths[j]
@@ -152,7 +151,9 @@ def _free_worst_runs(problem: Regression, face: Face, r: Floats, size: float, ro
         worst = max(worst, runs[best, 0])
         if runs[best, 0] <= RIVALS * worst:
             break
-        start, stop, sign = int(runs[best, 1]), int(runs[best, 2]), runs[best, 3]
+        start = int(runs[best, 1])
+        stop = int(runs[best, 2])
+        sign = runs[best, 3]
         if lam2 > 0 and start > 0 and face.rises[start] == 0:
             face.rises[start] = sign
         if lam2 > 0 and stop < p and face.rises[stop] == 0:
@@ -175,7 +176,9 @@ def descend(problem: Regression, face: Face, factors: Factors, r: Floats, rounds
     change, levels, slopes = np.empty(p), np.empty(p), np.empty(p)
     moved = np.empty(r.size)
     for taken in range(1, rounds + 1):
-        share, fall, size = 0.0, 0.0, np.sqrt(dot(r, r, r.size))
+        share = 0.0
+        fall = 0.0
+        size = np.sqrt(dot(r, r, r.size))
         while share < 1:
             count = _refactor(problem, face, factors, count)
             if count < 0:

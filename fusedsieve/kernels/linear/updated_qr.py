@@ -71,7 +71,8 @@ def append_column(factors: Factors, count: int, column: Floats, length: float) -
             part = dot(factors.q[k], new, width)
             subtract(new, part, factors.q[k], width)
             r[k] += part
-        before, size = size, dot(new, new, width)
+        before = size
+        size = dot(new, new, width)
         if size > before / 4:
             break
     r[count] = np.sqrt(size)
@@ -83,7 +84,10 @@ def append_column(factors: Factors, count: int, column: Floats, length: float) -
 @kernel
 def remove_column(factors: Factors, gone: int, count: int) -> None:
     """Close up the later columns, and make R triangular again by Givens rotations."""
-    q, r, spare, width = factors.q, factors.r, factors.spare, _width(factors, count)
+    q = factors.q
+    r = factors.r
+    spare = factors.spare
+    width = _width(factors, count)
     cosines, sines = np.empty(count), np.empty(count)
     for k in range(gone, count - 1):
         spare[k], spare[k + 1] = spare[k + 1], spare[k]

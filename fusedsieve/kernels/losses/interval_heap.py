@@ -60,7 +60,9 @@ def push(heap: Floats, size: int, point: Breakpoint) -> int:
 def pop(heap: Floats, size: int, end: int) -> int:
     """Remove the breakpoint at one end, and return the new size."""
     size -= 1
-    point, row, sign = read(heap, size), end, 1.0 - 2.0 * end
+    point = read(heap, size)
+    row = end
+    sign = 1.0 - 2.0 * end
     while row < size:
         if row ^ 1 < size and sign * point[0] > sign * place_at(heap, row ^ 1):
             partner = read(heap, row ^ 1)

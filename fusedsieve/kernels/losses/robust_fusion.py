@@ -80,7 +80,9 @@ def pass_forward(
     i, filled, left, right = message
     stop = min(y.size, i + POINTS_A_CALL)
     while i < stop and filled.tail - filled.head + filled.size + MOST_ADDED < len(store.ring):
-        weight, start, end = at(w, i), at(y, i) - loss.width, at(y, i) + loss.width
+        weight = at(w, i)
+        start = at(y, i) - loss.width
+        end = at(y, i) + loss.width
         rise = weight * (loss.below + loss.above)
         if start == end:
             filled = add(store, filled, (start, rise, 0.0, 0.0))
@@ -93,9 +95,11 @@ def pass_forward(
         limit = lam2 if i < y.size - 1 else 0.0  # Where the last F′ crosses 0 is the last μ.
         lows[i], highs[i] = -np.inf, np.inf
         if left > limit:
-            (filled, lows[i]), left = _clip(store, filled, LOW, left - limit), limit
+            filled, lows[i] = _clip(store, filled, LOW, left - limit)
+            left = limit
         if right > limit:
-            (filled, highs[i]), right = _clip(store, filled, HIGH, right - limit), limit
+            filled, highs[i] = _clip(store, filled, HIGH, right - limit)
+            right = limit
         i += 1
     return Message(i, filled, left, right)
 

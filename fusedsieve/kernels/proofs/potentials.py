@@ -89,10 +89,8 @@ def potentials(
         best[t], start = least + block_price, starts[winner]
         length = ends[t] - ends[start]
         is_zero = weights[winner] * (means[winner] - runs.zero) ** 2 <= nonzero_price * length
-        blocks[t], nonzeros[t] = (
-            blocks[start] + 1,
-            nonzeros[start] + (0 if is_zero else int(length)),
-        )
+        blocks[t] = blocks[start] + 1
+        nonzeros[t] = nonzeros[start] + (0 if is_zero else int(length))
         steps += count * (2 + p) / 3
         if steps > most_steps:
             return best, -1, 0
@@ -105,10 +103,8 @@ def potentials(
                 starts[kept], lost_at[kept] = starts[k], lost_at[k]
                 errors[kept] = errors[k]
                 for j in range(p):
-                    every_weight[j, kept], every_mean[j, kept] = (
-                        every_weight[j, k],
-                        every_mean[j, k],
-                    )
+                    every_weight[j, kept] = every_weight[j, k]
+                    every_mean[j, kept] = every_mean[j, k]
                 kept += lost_at[k] + min_length > ends[t] + 1
             count = kept
     return best, int(blocks[n]), int(nonzeros[n])
@@ -121,7 +117,10 @@ def add_block(runs: Runs, before: Floats, max_nonzero: int, min_length: int) -> 
     Every start is tried. A block at its mean keeps z, and one at zero raises it by its length.
     """
     n, most = runs.weights.size, before.shape[1] - 1
-    after, weights, means, errors = before.copy(), np.zeros(n), np.zeros(n), np.zeros(n)
+    after = before.copy()
+    weights = np.zeros(n)
+    means = np.zeros(n)
+    errors = np.zeros(n)
     at_zero = np.full(most + 1, np.inf)  # The same, for fits that end in a zero block.
     for t in range(1, n + 1):
         _extend_column(runs.weights[0, t - 1], runs.means[0, t - 1], 0.0, weights, means, errors, t)
@@ -150,7 +149,8 @@ def capped_potentials(
     No point may change from inlier to outlier inside a cell, so there each open block costs one
     parabola. One is dropped when it loses to a fresh start over its whole cell: O(n·cells).
     """
-    best, worst = np.zeros(y.size + 1), np.full(lows.size, np.inf)
+    best = np.zeros(y.size + 1)
+    worst = np.full(lows.size, np.inf)
     blocks, count = np.empty((2 * lows.size, 4)), 0  # Cell, weight, mean and error.
     for t in range(y.size):
         if count + lows.size > len(blocks):
@@ -167,7 +167,10 @@ def capped_potentials(
                 count += 1
             worst[cell] = np.inf
         for k in range(count):
-            cell, weight, mean, error = int(blocks[k, 0]), blocks[k, 1], blocks[k, 2], blocks[k, 3]
+            cell = int(blocks[k, 0])
+            weight = blocks[k, 1]
+            mean = blocks[k, 2]
+            error = blocks[k, 3]
             low, high = lows[cell], highs[cell]
             if error + weight * (min(max(mean, low), high) - mean) ** 2 > opening:
                 continue

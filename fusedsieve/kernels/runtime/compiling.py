@@ -64,8 +64,11 @@ def shared(function: Function) -> Function:
 
 
 def reduction(function: Function) -> Function:
-    """Compile a loop whose sums may be reordered, so that it uses vector instructions."""
-    return cast(Function, Kernel(function, fastmath={"reassoc", "nsz"}))
+    """Compile a loop whose sums may be reordered, so that it uses vector instructions.
+
+    It may not allocate.
+    """
+    return cast(Function, Kernel(function, fastmath={"reassoc", "nsz"}, _nrt=False))
 
 
 def at(values: Any, index: Any) -> float:

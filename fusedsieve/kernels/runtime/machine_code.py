@@ -6,6 +6,7 @@ file. It also looks only at a function's own source, and not at the kernels that
 
 import hashlib
 import pickle
+import threading
 import uuid
 from contextlib import suppress
 from functools import cache, partial
@@ -13,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+
+from ...base.errors import warn
 
 
 def _hashed(content: bytes) -> str:
@@ -22,7 +25,7 @@ def _hashed(content: bytes) -> str:
 @cache
 def _digest() -> str:
     """Hash the kernels' sources, and the settings that change their machine code."""
-    folder = Path(__file__).parent
+    folder = Path(__file__).parents[1]
     sources = [*sorted(folder.rglob("*.py")), folder.parent / "base" / "types.py"]
     settings = f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode()
     return _hashed(b"".join(map(Path.read_bytes, sources)) + settings)
@@ -32,7 +35,8 @@ class CodeFiles:
     """One kernel's files. It takes the place of Numba's `IndexDataCacheFile`."""
 
     def __init__(self, folder: str, stem: str) -> None:
-        self._folder, self._stem = Path(folder), stem
+        self._folder = Path(folder)
+        self._stem = stem
 
     def _path(self, key: Any) -> Path:
         return self._folder / f"{self._stem}-{_digest()}-{_hashed(repr(key).encode())}.nbc"
@@ -61,6 +65,19 @@ class CodeFiles:
         """Do nothing: there is no index to empty."""
 
 
+_warned = threading.Event()
+
+
+def _give_up(error: Exception) -> None:
+    """Say, once, that Numba's private parts are not as we know them."""
+    if not _warned.is_set():
+        _warned.set()
+        warn(
+            f"the cache of Numba {numba.__version__} is not as fusedsieve knows it ({error!r}), "
+            "so solvers are compiled in every process"
+        )
+
+
 def _load(cache: Any, signature: Any, context: Any) -> Any:
     """Return cached machine code, or None so that it is compiled again.
 
@@ -69,19 +86,38 @@ def _load(cache: Any, signature: Any, context: Any) -> Any:
     with suppress(Exception):
         numba.core.runtime.rtsys.initialize(context)
         return cache._load_overload(signature, context)
-    with suppress(Exception):  # Numba's internals may have changed.
+    try:
         return type(cache).load_overload(cache, signature, context)
+    except Exception as error:
+        _give_up(error)
     return None
 
 
 def _save(cache: Any, signature: Any, compiled: Any) -> None:
-    with suppress(OSError):  # A full disk costs the next process a compilation, and no more.
+    try:
         type(cache).save_overload(cache, signature, compiled)
+    except OSError:  # A full disk costs the next process a compilation, and no more.
+        pass
+    except Exception as error:
+        _give_up(error)
 
 
-def keep_on_disk(dispatcher: Any) -> None:
-    """Give a dispatcher our files."""
-    dispatcher.enable_caching()
-    cache = dispatcher._cache
-    cache._cache_file = CodeFiles(cache.cache_path, cache._impl.filename_base)
-    cache.load_overload, cache.save_overload = partial(_load, cache), partial(_save, cache)
+def kept_on_disk(dispatcher: Any) -> bool:
+    """Give a dispatcher our files, and tell whether that worked. If not, it must not be used."""
+    try:
+        dispatcher.enable_caching()
+        cache = dispatcher._cache
+        files = CodeFiles(cache.cache_path, cache._impl.filename_base)
+        for name, ours in (
+            ("_cache_file", files),
+            ("load_overload", partial(_load, cache)),
+            ("save_overload", partial(_save, cache)),
+        ):
+            getattr(cache, name)  # Under another name, Numba's own would go on in silence.
+            setattr(cache, name, ours)
+    except (RuntimeError, OSError):  # No folder is writable.
+        return False
+    except Exception as error:
+        _give_up(error)
+        return False
+    return True

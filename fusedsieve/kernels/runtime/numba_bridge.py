@@ -1,7 +1,6 @@
 """The bridge to Numba: building dispatchers, and the compiled forms of the accessors."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numba
@@ -11,7 +10,7 @@ from numba.extending import intrinsic, overload, typeof_impl
 
 from . import numba_lanes
 from .compiling import Kernel, at, is_constant, larger, select
-from .machine_code import keep_on_disk
+from .machine_code import kept_on_disk
 
 OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -37,12 +36,8 @@ def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
         # As silent as machine code.
         return lambda *args: np.errstate(all="ignore")(function)(*args)
     options = options | OPTIONS
-    with suppress(RuntimeError, OSError, AttributeError, TypeError):
-        compiled = numba.njit(**options)(function)
-        keep_on_disk(compiled)
-        return compiled
-    # No folder is writable, or the cache is not as we know it: compile in every process.
-    return numba.njit(**options)(function)
+    compiled = numba.njit(**options)(function)
+    return compiled if kept_on_disk(compiled) else numba.njit(**options)(function)
 
 
 @typeof_impl.register(Kernel)

@@ -17,7 +17,8 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from . import lanes
 from .lanes import LANES
 
-VECTOR, INDEX = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(32)
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+INDEX = ir.IntType(32)
 STRIDES = [2**power for power in range(LANES.bit_length() - 1)]
 
 
@@ -25,7 +26,8 @@ class LanesType(types.Type):
     """Numba's name for `LANES` floats in registers."""
 
 
-TYPE, FLOAT = LanesType("Lanes"), types.float64
+TYPE = LanesType("Lanes")
+FLOAT = types.float64
 register_model(LanesType)(partial(models.PrimitiveModel, be_type=VECTOR))
 
 
@@ -59,7 +61,8 @@ def _is_packed(kind: Any) -> bool:
 
 def _addresses(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> list[Any]:
     """Return where each lane lies in an array. They are checked if Numba's bounds checks are on."""
-    array, checked = context.make_array(kind)(context, builder, array), context.enable_boundscheck
+    array = context.make_array(kind)(context, builder, array)
+    checked = context.enable_boundscheck
     indices = ([builder.add(start, start.type(lane))] for lane in range(LANES))
     return [get_item_pointer(context, builder, kind, array, i, False, checked) for i in indices]
 
@@ -67,7 +70,8 @@ def _addresses(context: Any, builder: Any, kind: Any, array: Any, start: Any) ->
 def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     if not isinstance(kind := signature.args[0], types.Array):
         return VECTOR([1.0] * LANES) if kind == types.none else _spread(builder, args[0])
-    addresses, vector = _addresses(context, builder, kind, *args), VECTOR(ir.Undefined)
+    addresses = _addresses(context, builder, kind, *args)
+    vector = VECTOR(ir.Undefined)
     if _is_packed(kind):
         return builder.load(builder.bitcast(addresses[0], VECTOR.as_pointer()), align=8)
     for lane, address in enumerate(addresses):  # A user's own compiled code may pass any array.

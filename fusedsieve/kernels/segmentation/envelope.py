@@ -55,7 +55,8 @@ def advance(
             if not room > 0:
                 continue
             radius = np.sqrt(room / piece.weight)
-            low, high = max(low, piece.level - radius), min(high, piece.level + radius)
+            low = max(low, piece.level - radius)
+            high = min(high, piece.level + radius)
             if low > high:  # Far from 0, rounding can leave an interval of one float.
                 continue
         if low > covered:

@@ -56,7 +56,9 @@ def longest_blocks(sums: Floats, weights: Floats, radii: Floats) -> tuple[Ints, 
     up to there. O(n log n).
     """
     n = sums.size - 1
-    starts, lows, highs = np.zeros(n, np.int64), np.empty(n), np.empty(n)
+    starts = np.zeros(n, np.int64)
+    lows = np.empty(n)
+    highs = np.empty(n)
     count, low, high, stop = 1, -np.inf, np.inf, 1
     while stop <= n:
         for scale in range(radii.size):
@@ -65,7 +67,8 @@ def longest_blocks(sums: Floats, weights: Floats, radii: Floats) -> tuple[Ints, 
                 break
             weight = weights[stop] - weights[first]
             mean, radius = (sums[stop] - sums[first]) / weight, radii[scale] / np.sqrt(weight)
-            low, high = max(low, mean - radius), min(high, mean + radius)
+            low = max(low, mean - radius)
+            high = min(high, mean + radius)
         if low > high and starts[count - 1] < stop - 1:
             starts[count], low, high = stop - 1, -np.inf, np.inf
             count += 1
@@ -89,7 +92,8 @@ def largest_windows(noise: Floats, signs: Any, sums: Floats) -> Floats:
 
     `sums` is scratch space, one longer than the noise. A tile at a time stays in the cache.
     """
-    largest, total = np.zeros(int(np.log2(noise.size)) + 1), 0.0
+    largest = np.zeros(int(np.log2(noise.size)) + 1)
+    total = 0.0
     sums[0] = 0.0
     for first in range(0, noise.size, TILE):
         stop = min(first + TILE, noise.size)

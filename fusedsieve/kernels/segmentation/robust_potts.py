@@ -62,17 +62,22 @@ def robust_sweep(
     (t, count), (_, best, origins) = cursor, row
     old, new, swapped, steps = pieces, spare, False, 0
     while t < y.size and steps < STEPS_A_CALL and 6 * count + 3 < new.size:
-        point, size, left, covered = Point(at(y, t), at(w, t), cap), 0, -np.inf, -np.inf
+        point = Point(at(y, t), at(w, t), cap)
+        size = 0
+        left = -np.inf
+        covered = -np.inf
         fresh = (point.value, 0.0, at(best, t) + jump_cost if t else 0.0)
         for index in range(count):
             piece = old[np.uint64(index)]
             low, high, room = left, piece.end, fresh[2] - piece.cost
-            left, furthest = high, max(piece.level - low, high - piece.level)
+            left = high
+            furthest = max(piece.level - low, high - piece.level)
             if not room > 0:
                 continue
             if piece.weight > 0 and not piece.weight * furthest * furthest < room:
                 radius = np.sqrt(room / piece.weight)
-                low, high = max(low, piece.level - radius), min(high, piece.level + radius)
+                low = max(low, piece.level - radius)
+                high = min(high, piece.level + radius)
                 if low > high:
                     continue
             if low > covered:
@@ -86,7 +91,8 @@ def robust_sweep(
         least, winner = np.inf, 0
         for index in range(size):
             cost = new[np.uint64(index)].cost
-            winner, least = select(cost < least, index, winner), min(least, cost)
+            winner = select(cost < least, index, winner)
+            least = min(least, cost)
         t, count, steps = t + 1, size, steps + size
         best[t], origins[t], levels[t] = least, new[winner].origin, new[winner].level
         old, new, swapped = new, old, not swapped

@@ -54,15 +54,15 @@ def sliding_runs(y: Floats, w: Weights, length: int) -> Records:
     """
     runs = np.empty(y.size, RUN)
     for cut in range(0, y.size, length):
-        stop, tail, head = min(cut + length, y.size), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+        stop = min(cut + length, y.size)
+        tail = (0.0, 0.0, 0.0)
+        head = (0.0, 0.0, 0.0)
         for s in range(stop - 1, cut - 1, -1):
             tail = pool(tail, (at(y, s), at(w, s), 0.0))
             run = runs[np.uint64(s)]
             run.level, run.weight, run.cost = tail
         for s in range(cut + 1, min(stop, y.size - length + 1)):
-            head, run = (
-                pool(head, (at(y, s + length - 1), at(w, s + length - 1), 0.0)),
-                runs[np.uint64(s)],
-            )
+            head = pool(head, (at(y, s + length - 1), at(w, s + length - 1), 0.0))
+            run = runs[np.uint64(s)]
             run.level, run.weight, run.cost = pool((run.level, run.weight, run.cost), head)
     return runs

@@ -39,7 +39,9 @@ WALKED, TRIAL, WINNER = 0, 1, 2
 @inlined
 def _add_point(y: Floats, w: Weights, p: int, i: int, rows: Floats, row: int) -> None:
     for j in range(p):
-        weight, old, value = at(w, i * p + j), rows[row, 1 + p + j], at(y, i * p + j)
+        weight = at(w, i * p + j)
+        old = rows[row, 1 + p + j]
+        value = at(y, i * p + j)
         if weight > 0:
             distance = value - rows[row, 1 + j]
             rows[row, 0] += old * (weight / (old + weight)) * distance * distance
@@ -63,7 +65,10 @@ def _build(
     y: Floats, w: Weights, p: int, before: Floats, price: float, tree: Tree, stop: int, level: int
 ) -> None:
     """Summarise the range of 2^level starts before `stop`, and its distances from the chord."""
-    ranges, sums, slot, start = tree.ranges, tree.scratch, _slot(stop, level), stop - (1 << level)
+    ranges = tree.ranges
+    sums = tree.scratch
+    slot = _slot(stop, level)
+    start = stop - (1 << level)
     for i in range(start, stop):
         _add_point(y, w, p, i, ranges, slot)
     mass = 0.0
@@ -74,7 +79,8 @@ def _build(
     dip = sway = skew = error = passed = 0.0
     for i in range(start, stop - 1):
         for j in range(p):
-            weight, deviation = at(w, i * p + j), at(y, i * p + j) - ranges[slot, 1 + j]
+            weight = at(w, i * p + j)
+            deviation = at(y, i * p + j) - ranges[slot, 1 + j]
             error, passed = error + weight * deviation * deviation, passed + weight
             sums[TRIAL, 1 + j] += weight * deviation
             sums[TRIAL, 1 + p + j] += weight
@@ -184,7 +190,8 @@ def search_starts(
     ``at_zero[s]`` is the cost at zero of the least block from s, and is read only if nonzeros cost.
     """
     (t, winner, zero_cost, zero_start), (before, best, origins) = cursor, row
-    p, stop = y.size // (best.size - 1), min(best.size - 1, t + POINTS_A_CALL)
+    p = y.size // (best.size - 1)
+    stop = min(best.size - 1, t + POINTS_A_CALL)
     while t < stop:
         level = SMALLEST
         while t and t & ((1 << level) - 1) == 0:

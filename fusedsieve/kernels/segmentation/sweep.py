@@ -71,10 +71,8 @@ def sweep(
         if windows is not None:
             run = windows[np.uint64(t + 1)]
             priced = run.cost + costs.nonzero * (costs.min_length - 1)
-            (cost, start), ahead = (
-                least_with(old, count, run.level, run.weight, priced),
-                zero_cost(run, costs.zero),
-            )
+            cost, start = least_with(old, count, run.level, run.weight, priced)
+            ahead = zero_cost(run, costs.zero)
         if costs.nonzero > 0:
             if opening < at_zero:
                 at_zero, zero_start = opening, t

@@ -37,7 +37,8 @@ class _Sieve:
     def __init__(self, y: Floats, w: Weights, l1_bound: float, sup_bound: float) -> None:
         self.y, self.w, self.l1_bound, self.sup_bound = y, w, l1_bound, sup_bound
         self.stops: Ints | None = None  # Of the pooled points, in the original signal.
-        self.lam1, self.wide = 0.0, is_wide(w)
+        self.lam1 = 0.0
+        self.wide = is_wide(w)
 
     def solve_at(self, lam2: float, tv_bound: float) -> _Trial:
         """Solve at `lam2`. If that is too small, keep only its blocks: they never split again."""
@@ -82,7 +83,8 @@ def _meet_tv_bound(sieve: _Sieve, tv_bound: float) -> _Trial:
             growth = (1 + 2 / 3 * (newton / trial.lam2 - 1)) ** 1.5
             trial = sieve.solve_at(min(growth, 1e6) * trial.lam2, tv_bound)
         elif max(low, 0.0) < newton < high:
-            previous, trial = trial, sieve.solve_at(newton, tv_bound)
+            previous = trial
+            trial = sieve.solve_at(newton, tv_bound)
             if trial.same_piece(previous):
                 return trial
         else:
@@ -115,7 +117,8 @@ def solve_convex_sieve(
         trial = sieve.solve_at(HUGE_PENALTY, np.inf)._replace(lam2=largest_penalty(y, w))
     else:
         trial = _meet_tv_bound(sieve, tv_bound)
-    levels, mu = trial.levels, np.empty(y.size)
+    levels = trial.levels
+    mu = np.empty(y.size)
     shrink_blocks(y, w, trial.stops, levels, 0, trial.lam1)
     expand(trial.stops, np.clip(levels, -sup_bound, sup_bound, out=levels), 0, mu)
     return mu, trial.lam1, float(trial.lam2)

@@ -82,7 +82,9 @@ def _longer_blocks(
     count, first, dual = scan_stretch(y, w, lam, ends, stops, levels, 0, may_pool)
     if first < stop and may_pool:
         # The last block is found again, since it may yet prove level with the next.
-        count, first, dual = max(count - 1, 0), start, dual_in
+        count = max(count - 1, 0)
+        first = start
+        dual = dual_in
         if count:
             first = int(stops[count - 1])
             dual = math.copysign(at(lam, first - 1), levels[count] - levels[count - 1])
@@ -107,11 +109,35 @@ def _blocks(
     return stops[:count], levels[:count]
 
 
-def fuse(y: Floats, w: Weights, lam: Penalty, lam1: float = 0.0, rule: int = SOFT) -> Floats:
-    """Return the fusion fit, with each block's level thresholded by `rule` at `lam1`."""
-    out, plain = allocate(y.size), rule == SOFT and lam1 == 0
+class FoundBlocks(dict[int, tuple[Ints, Floats]]):
+    """The stops and levels of a fusion fit's blocks, by the start of their stretch."""
+
+    def expanded(self) -> Floats:
+        """Return the fit at every point."""
+        out = allocate(int(self[max(self)][0][-1]))
+        for start, (stops, levels) in self.items():
+            expand(stops, levels, start, out)
+        return out
+
+
+def fuse(
+    y: Floats,
+    w: Weights,
+    lam: Penalty,
+    lam1: float = 0.0,
+    rule: int = SOFT,
+    kept: FoundBlocks | None = None,
+) -> Floats:
+    """Return the fusion fit, with each block's level thresholded by `rule` at `lam1`.
+
+    `kept` receives the blocks as they were before a threshold.
+    """
+    out = allocate(y.size)
+    plain = rule == SOFT and lam1 == 0
 
     def write(stops: Ints, levels: Floats, start: int) -> None:
+        if kept is not None:
+            kept[start] = stops.copy(), levels.copy()
         if not plain:
             levels = threshold_blocks(y, w, stops, levels, start, lam1, rule)
         expand(stops, levels, start, out)

@@ -33,7 +33,9 @@ def fusion_times(y: Floats, w: Weights) -> Floats:
     means, sizes = block_means(y, w, np.r_[starts[1:], y.size])
     signs = np.r_[0.0, np.sign(np.diff(means)), 0.0]
     means -= harmless_centre(means)
-    low, growth, wide = 0.0, GROWTH, is_wide(w)
+    low = 0.0
+    growth = GROWTH
+    wide = is_wide(w)
     while means.size > 1:
         stride = 1 + means.size // 1000
         typical = np.median(np.abs(means[1::stride] - means[:-1:stride]) * sizes[1::stride])
@@ -45,6 +47,9 @@ def fusion_times(y: Floats, w: Weights) -> Floats:
         in_threads(task, range(0, stops.size, GROUPS_A_TASK))
         fuse_at[starts] = times  # Edges that survive are overwritten in a later round.
         kept = np.r_[0, stops[:-1]]
-        starts, means, sizes, signs = starts[kept], means[kept], sizes[kept], signs[np.r_[kept, -1]]
+        starts = starts[kept]
+        means = means[kept]
+        sizes = sizes[kept]
+        signs = signs[np.r_[kept, -1]]
         low = high
     return fuse_at[1:]

@@ -13,7 +13,9 @@ from .fusion import fuse
 def _solve(y: Floats, w: Weights, loss: Ramp, lam1: float, lam2: float) -> Floats:
     if lam1 >= max(loss.below, loss.above):  # No point can pull that hard.
         return np.zeros(y.size)
-    store, lows, highs = Store(*np.zeros((2, 1024, 4))), allocate(y.size), allocate(y.size)
+    store = Store(*np.zeros((2, 1024, 4)))
+    lows = allocate(y.size)
+    highs = allocate(y.size)
     message = Message(0, Filled(0, 0, 0), 0.0, 0.0)
     while message.point < y.size:
         head, tail, size = message.filled

@@ -20,7 +20,8 @@ def _whole(values: Floats) -> tuple[list[int], int]:
     """Write values as whole numbers times 2 to one power."""
     fractions, powers = np.frexp(values)
     least = int(powers.min(initial=0))
-    digits, shifts = np.ldexp(fractions, 53).astype(np.int64).tolist(), (powers - least).tolist()
+    digits = np.ldexp(fractions, 53).astype(np.int64).tolist()
+    shifts = (powers - least).tolist()
     return [digit << shift for digit, shift in zip(digits, shifts, strict=True)], least - 53
 
 
@@ -48,7 +49,10 @@ def wide_blocks(y: Floats, w: Floats, lam: Penalty) -> tuple[Ints, Floats]:
     (values, y_power), (weights, w_power), (widths, lam_power) = map(_whole, (y, w, limits))
     power = min(y_power + w_power, lam_power)
     bends: list[Corner] = [(0, 0, 0)]
-    upper, lower, weight, total = deque(bends), deque(bends), 0, 0
+    upper = deque(bends)
+    lower = deque(bends)
+    weight = 0
+    total = 0
     for point in range(y.size):
         weight += weights[point]
         total += (weights[point] * values[point]) << (y_power + w_power - power)

@@ -69,7 +69,9 @@ class _Search:
         tick: Tick,
         table_bytes: int,
     ) -> None:
-        self.data, self.backward, self.n = data, data.reversed(), data.y.size
+        self.data = data
+        self.backward = data.reversed()
+        self.n = data.y.size
         self.blocks, self.max_nonzero, self.min_length = blocks, max_nonzero, min_length
         self.tick, self.table_bytes = tick, table_bytes
         self.best = Segmentation(np.array([self.n]), np.array([True]))
@@ -87,7 +89,8 @@ class _Search:
         # The least bound of any solution whose j-th block ends at t.
         behind += top.ahead[::-1]
         behind -= top.price * self.max_nonzero
-        slack, width = (self.best_cost - top.bound) / 4096 + self._rounding(), 256
+        slack = (self.best_cost - top.bound) / 4096 + self._rounding()
+        width = 256
         while True:
             over_ceiling, over_width = self._explore(behind, top.bound + slack, width)
             if min(over_ceiling, over_width) >= self._to_beat():
@@ -169,22 +172,21 @@ class _Search:
         self, states: Records, places: Records, j: int, limits: tuple[float, int, int]
     ) -> tuple[Records, tuple[float, float]]:
         ceiling, width, held = limits
-        y, w, usable = (
-            self.data.y,
-            self.data.w,
-            np.searchsorted(places, places - self.min_length, "right"),
-        )
-        runs, rest = (
-            summarise_runs(y, w, places[:-1], places[1:]),
-            summarise_runs(y, w, places[usable], places),
-        )
+        y = self.data.y
+        w = self.data.w
+        usable = np.searchsorted(places, places - self.min_length, "right")
+        runs = summarise_runs(y, w, places[:-1], places[1:])
+        rest = summarise_runs(y, w, places[usable], places)
         prices = np.array([p.price for p in self.priced])
         ahead = np.column_stack([p.ahead[self.blocks - j, places] for p in self.priced])
         buffer = np.empty(places.size + (1 << 18), STATE)
-        kept, over_ceiling, over_width = [buffer[:0]], np.inf, np.inf
+        kept = [buffer[:0]]
+        over_ceiling = np.inf
+        over_width = np.inf
         for zero_blocks in (True, False):
             lines = states["nonzeros"] - (0 if zero_blocks else states["stop"])
-            order, cursor = np.lexsort((states["stop"], lines)), 0
+            order = np.lexsort((states["stop"], lines))
+            cursor = 0
             while cursor < order.size:
                 cursor, size, turned_away = extend_states(
                     states,
@@ -201,7 +203,8 @@ class _Search:
                 require_memory(held + 3 * total * STATE.itemsize, "the search", WAY_OUT)
                 if total > 2 * width:
                     layer, dropped = self._narrow(np.concatenate(kept), width)
-                    kept, over_width = [layer], min(over_width, dropped)
+                    kept = [layer]
+                    over_width = min(over_width, dropped)
                 self.tick(1)
         return np.concatenate(kept), (over_ceiling, over_width)
 

@@ -14,8 +14,11 @@ def fit_robust_potts(y: Floats, w: Weights, jump_cost: float, cap: float) -> Flo
     """Return a minimiser of Σ w·min((y − μ)², cap²) + jump_cost·jumps."""
     if cap >= np.ptp(y):  # No point can be an outlier.
         return potts_segmentation(y, w, jump_cost, 0.0).fit(y, w)
-    data, row, levels = Standardised.of(y, w), new_row(y.size), allocate(y.size + 1)
-    jump, cursor = data.costs(jump_cost, 0.0, 1).jump, (0, 0)
+    data = Standardised.of(y, w)
+    row = new_row(y.size)
+    levels = allocate(y.size + 1)
+    jump = data.costs(jump_cost, 0.0, 1).jump
+    cursor = (0, 0)
     pieces, spare = np.zeros(256, PIECE), np.zeros(256, PIECE)
     with progress_bar(y.size, "robust_potts") as tick:
         while (done := cursor[0]) < y.size:

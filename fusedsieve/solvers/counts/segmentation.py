@@ -59,7 +59,8 @@ class Standardised:
     @classmethod
     def of(cls, y: Floats, w: Weights) -> "Standardised":
         """Standardise `y`."""
-        low, high = y.min(), y.max()
+        low = y.min()
+        high = y.max()
         centre = harmless_centre(np.array([low, high]))
         # Only tiny data are scaled: dividing by a spike would make the other squares vanish.
         largest = float(max(high - centre, centre - low)) or abs(centre)
@@ -103,7 +104,9 @@ def new_row(n: int) -> Row:
 def _by_envelope(data: Standardised, costs: Costs, row: Row, tick: Tick) -> _Open | None:
     """Fill a row by functional pruning; give up and return None if that is not pruning."""
     windows = sliding_runs(data.y, data.w, costs.min_length - 1) if costs.min_length > 1 else None
-    pieces, spare, cursor = np.zeros(64, PIECE), np.zeros(64, PIECE), Cursor()
+    pieces = np.zeros(64, PIECE)
+    spare = np.zeros(64, PIECE)
+    cursor = Cursor()
     row.best[1 : costs.min_length] = np.inf
     while (done := cursor.point) + costs.min_length <= data.y.size:
         if cursor.steps > CROWDED * done + HEAD_START:
@@ -120,11 +123,13 @@ def _by_envelope(data: Standardised, costs: Costs, row: Row, tick: Tick) -> _Ope
 def _by_tree(data: Standardised, costs: Costs, row: Row, tick: Tick) -> None:
     """Fill a row by branch and bound. `data` may hold several columns, flat and row by row."""
     n = row.best.size - 1
-    width, at_zero = 1 + 2 * data.y.size // n, np.empty(0)
+    width = 1 + 2 * data.y.size // n
+    at_zero = np.empty(0)
     if costs.nonzero > 0:
         runs = sliding_runs(data.y, data.w, costs.min_length)[: n + 1 - costs.min_length]
         at_zero = runs["cost"] + runs["weight"] * (runs["level"] - data.zero) ** 2
-    tree, cursor = Tree(np.zeros((n // 2 + 1, width + 3)), np.zeros((3, width))), (0, 0, np.inf, 0)
+    tree = Tree(np.zeros((n // 2 + 1, width + 3)), np.zeros((3, width)))
+    cursor = (0, 0, np.inf, 0)
     row.best[1 : costs.min_length] = np.inf
     while (done := cursor[0]) < n:
         cursor = search_starts(data.y, data.w, costs, at_zero, row, tree, cursor)
@@ -144,7 +149,9 @@ def _from_both_ends(data: Standardised, costs: Costs, tick: Tick) -> Segmentatio
     Either a block covers the L + 1 points from `middle` on, and then it is open in both envelopes,
     or some block ends among them.
     """
-    n, length, middle = data.y.size, costs.min_length, (data.y.size - costs.min_length) // 2
+    n = data.y.size
+    length = costs.min_length
+    middle = (data.y.size - costs.min_length) // 2
     parts = [slice(middle + length), slice(None, middle, -1)]
 
     def run(points: slice) -> tuple[Row, _Open | None]:
@@ -168,11 +175,12 @@ def _from_both_ends(data: Standardised, costs: Costs, tick: Tick) -> Segmentatio
         + between.weight * (between.level - data.zero) ** 2
     )
     if at_zero <= joined:
-        joined, ends = at_zero, [left.cursor.zero_start, right.cursor.zero_start]
+        joined = at_zero
+        ends = [left.cursor.zero_start, right.cursor.zero_start]
     if apart.min() < joined:
         ends = [cuts[apart.argmin()], n - cuts[apart.argmin()]]
     first, last = traced(ahead, int(ends[0])), traced(behind, int(ends[1]))
-    crossing = [joined == at_zero] * bool(ends[0] + ends[1] < n)
+    crossing = [joined == at_zero] if ends[0] + ends[1] < n else []
     stops = np.r_[first.stops, [n - ends[1]] * len(crossing), (n - last.stops + last.lengths)[::-1]]
     return Segmentation(
         stops.astype(np.int64), np.r_[first.is_zero, crossing, last.is_zero[::-1]].astype(bool)
@@ -183,7 +191,8 @@ def potts_segmentation(
     y: Floats, w: Weights, jump_cost: float, nonzero_cost: float, min_length: int = 1
 ) -> Segmentation:
     """Minimise RSS + jump_cost·jumps + nonzero_cost·nonzeros, with a least block length."""
-    data, n = Standardised.of(y, w), y.size
+    data = Standardised.of(y, w)
+    n = y.size
     costs = data.costs(jump_cost, nonzero_cost, min_length)
     with progress_bar(n, "potts") as tick:
         halves = n >= FROM_BOTH_ENDS and n > 4 * min_length
@@ -198,7 +207,8 @@ def potts_segmentation(
 def shared_stops(y: Floats, w: Weights, jump_cost: float, min_length: int) -> Ints:
     """Return the stops of the blocks that minimise RSS + jump_cost·jumps over the rows of `y`."""
     centred = y - [harmless_centre(column) for column in y.T]
-    data, row = Standardised.of(centred.ravel(), None if w is None else w.ravel()), new_row(len(y))
+    data = Standardised.of(centred.ravel(), None if w is None else w.ravel())
+    row = new_row(len(y))
     with progress_bar(len(y), "group_potts") as tick:
         _by_tree(data, data.costs(jump_cost, 0.0, min_length), row, tick)
     return traced(row, len(y)).stops
@@ -216,7 +226,9 @@ def best_blocks(
 
     If `table` is given, ``table[j, t]`` receives that least cost for ``y[:t]`` in at most j blocks.
     """
-    n, costs, crowded = data.y.size, Costs(0.0, price, data.zero, min_length), False
+    n = data.y.size
+    costs = Costs(0.0, price, data.zero, min_length)
+    crowded = False
     rows = np.empty((2, n + 1)) if table is None else table
     rows[0], rows[:, 0] = np.inf, 0.0
     origins = np.empty((blocks, n + 1), np.int32)

@@ -64,7 +64,8 @@ def _cuts(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Ints, Fl
     """Label the regions, the higher first wherever two meet, and return the duals."""
     net, forwards = _network(y, w, edges, capacity)
     _split_all(net)
-    regions, inside = net.region, (net.room[forwards] - net.room[net.twin[forwards]]) / 2
+    regions = net.region
+    inside = (net.room[forwards] - net.room[net.twin[forwards]]) / 2
     del net  # It is the largest thing in memory.
     labels = np.asarray(np.cumsum(np.bincount(regions) > 0) - 1)[regions]
     rise = np.sign(labels[edges[:, 0]] - labels[edges[:, 1]])
@@ -79,8 +80,11 @@ def _outflow(edges: Ints, duals: Floats, n: int) -> Floats:
 
 def _regions(y: Floats, w: Floats, edges: Ints, penalties: Floats) -> tuple[Ints, Any, Ints]:
     """Return labels, duals, and the direction of the jump along each edge."""
-    n, scale, seen = y.size, local_scale(y[w > 0]), w > 0
-    centred, rise = y - harmless_centre(y), np.zeros(len(edges), np.int8)
+    n = y.size
+    scale = local_scale(y[w > 0])
+    seen = w > 0
+    centred = y - harmless_centre(y)
+    rise = np.zeros(len(edges), np.int8)
     limits = np.minimum(penalties, HUGE_PENALTY)
     if spread(y) > SPIKY * scale:
         # No node moves further than its edges can pull it. Cutting where that cannot close a step
@@ -109,8 +113,10 @@ def _regions(y: Floats, w: Floats, edges: Ints, penalties: Floats) -> tuple[Ints
 
 def _place_empty_regions(levels: Floats, empty: Bools, high: Ints, low: Ints) -> None:
     """Give a region of missing points the level of the lowest region above it, which is optimal."""
-    stand_in, levels[empty] = levels.copy(), np.inf
-    high, low = high[empty[low]], low[empty[low]]
+    stand_in = levels.copy()
+    levels[empty] = np.inf
+    high = high[empty[low]]
+    low = low[empty[low]]
     while np.any(levels[high] < levels[low]):
         np.minimum.at(levels, low, levels[high])
     levels[np.isinf(levels)] = stand_in[np.isinf(levels)]
@@ -119,11 +125,13 @@ def _place_empty_regions(levels: Floats, empty: Bools, high: Ints, low: Ints) ->
 def _follow_earlier_points(mu: Floats, missing: Bools, edges: Ints, penalties: Floats) -> None:
     """Where it costs nothing, give a gap the value of its first observed neighbour."""
     touching = missing[edges].any(axis=1)
-    edges, limits = edges[touching], np.minimum(penalties[touching], HUGE_PENALTY)
+    edges = edges[touching]
+    limits = np.minimum(penalties[touching], HUGE_PENALTY)
     inner = missing[edges].all(axis=1)
     gaps = connected_labels(mu.size, edges[inner])
     edges = np.where(missing[edges[:, :1]], edges, edges[:, ::-1])  # A missing end comes first.
-    gap_of_edge, first = gaps[edges[:, 0]], np.full(mu.size, mu.size - 1)
+    gap_of_edge = gaps[edges[:, 0]]
+    first = np.full(mu.size, mu.size - 1)
     np.minimum.at(first, gap_of_edge[~inner], edges[~inner, 1])
     trial = np.where(missing, mu[first[gaps]], mu)
     now, then = (
@@ -140,16 +148,19 @@ def fuse_graph(
 
     A weight of 0 marks a missing point, which its neighbours fill in.
     """
-    weight, useful = ones_if_none(w, y), (penalties > 0) & (edges[:, 0] != edges[:, 1])
+    weight = ones_if_none(w, y)
+    useful = (penalties > 0) & (edges[:, 0] != edges[:, 1])
     if not useful.any():
         return GraphFit(soft(y, lam1), np.zeros(len(edges)))
     if not useful.all():
-        edges, penalties = edges[useful], penalties[useful]
+        edges = edges[useful]
+        penalties = penalties[useful]
     labels, duals, rise = _regions(y, weight, edges, penalties)
 
     # Lemma 2.1 on a graph: a region's mean, pulled by λ along each edge that leaves it.
     means, sizes = region_means(y, w, labels)
-    cut, empty = np.flatnonzero(rise), sizes == 0
+    cut = np.flatnonzero(rise)
+    empty = sizes == 0
     ends = np.where(rise[cut, None] < 0, labels[edges[cut]], labels[edges[cut, ::-1]])
     if duals.dtype == object:  # A light region's pulls must cancel exactly.
         pulls = np.zeros(sizes.size, object)
@@ -173,7 +184,8 @@ def fuse_graph(
         levels = region_means(levels, np.where(empty, 0.0, sizes), groups)[0][groups]
     shrunk = soft(levels, lam1)
     shrunk[(lam1 > 0) & is_rounding(shrunk, lam1, scatter)] = 0.0
-    mu, every_dual = shrunk[labels], np.zeros(useful.size, duals.dtype)
+    mu = shrunk[labels]
+    every_dual = np.zeros(useful.size, duals.dtype)
     if not weight.all():
         _follow_earlier_points(mu, weight == 0, edges, penalties)
     every_dual[useful] = duals

@@ -26,14 +26,17 @@ def rough_flow(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> Floats | 
         capacity[len(edges) // 2] < w[0] * np.abs(np.diff(y)).mean() / 2
     ):  # Regions are small already.
         return None
-    tails, steps = edges[:, 0], edges[:, 1] - edges[:, 0]
+    tails = edges[:, 0]
+    steps = edges[:, 1] - edges[:, 0]
     width = int(steps.max())
     across, down = steps == 1, steps == width
     if width < 2 or y.size % width or not (across | down).all():
         return None
-    image, limits = y.reshape(-1, width), np.zeros((2, y.size))
+    image = y.reshape(-1, width)
+    limits = np.zeros((2, y.size))
     limits[down.astype(np.intp), tails] = capacity / w[0]
-    row_lam, column_lam = limits[0].reshape(image.shape), limits[1].reshape(image.shape).T.copy()
+    row_lam = limits[0].reshape(image.shape)
+    column_lam = limits[1].reshape(image.shape).T.copy()
     row_lam[:, -1] = 0.0
     by_column = ahead = np.zeros(image.shape)
     for sweep in range(SWEEPS):

@@ -1,6 +1,7 @@
 """Minimum cuts in exact fractions, for graphs whose weights or values span too much for floats.
 
-The method is that of `kernels.min_cut`, without its tuning, and it is thousands of times slower.
+The method is that of `kernels.graphs.min_cut`, without its tuning,
+and it is thousands of times slower.
 """
 
 from fractions import Fraction
@@ -14,7 +15,8 @@ from ...base.types import Floats, Ints
 def exact_cuts(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Ints, Any]:
     """Label the regions, the higher first, and return the dual on each edge as a fraction."""
     limits = [Fraction(c) for c in capacity.tolist()]
-    duals, weights = [Fraction(0)] * len(limits), [Fraction(value) for value in w.tolist()]
+    duals = [Fraction(0)] * len(limits)
+    weights = [Fraction(value) for value in w.tolist()]
     excess = [weight * Fraction(value) for weight, value in zip(weights, y.tolist(), strict=True)]
     arcs: list[list[tuple[int, int, int]]] = [[] for _ in weights]  # From, edge, direction.
     for edge, (a, b) in enumerate(edges.tolist()):
@@ -24,7 +26,8 @@ def exact_cuts(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Int
     def below(nodes: set[int]) -> set[int]:
         """Route all the excess that can reach a deficit; return the nodes that still could."""
         while True:
-            queue, routes = [v for v in sorted(nodes) if excess[v] < 0], []
+            queue = [v for v in sorted(nodes) if excess[v] < 0]
+            routes = []
             reached = set(queue)
             for v in queue:
                 for other, edge, way in arcs[v]:
@@ -40,7 +43,9 @@ def exact_cuts(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Int
                 excess[source] -= amount
                 excess[target] += amount
 
-    labels, count, pending = np.empty(y.size, np.int64), 0, [set(range(y.size))]
+    labels = np.empty(y.size, np.int64)
+    count = 0
+    pending = [set(range(y.size))]
     while pending:
         nodes = pending.pop()
         level = sum(excess[v] for v in nodes) / (sum(weights[v] for v in nodes) or Fraction(1))
@@ -50,5 +55,6 @@ def exact_cuts(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Int
         if lower and lower != nodes:
             pending += [lower, nodes - lower]
         else:
-            labels[list(nodes)], count = count, count + 1
+            labels[list(nodes)] = count
+            count = count + 1
     return labels, np.array(duals, object)

@@ -36,7 +36,8 @@ def _duals(give: Floats, steps: Floats, z: Floats) -> Floats:
     """Solve for U, all columns as one tridiagonal system. `give` is 1/W."""
     from scipy.linalg.lapack import dptsv
 
-    diagonal, beside = (give[:-1] + give[1:] + z[:, None]).T.ravel(), -give[1:].T.copy()
+    diagonal = (give[:-1] + give[1:] + z[:, None]).T.ravel()
+    beside = -give[1:].T.copy()
     beside[:, -1] = 0.0
     if diagonal.size == 1:
         return np.asarray(steps / diagonal)
@@ -49,7 +50,8 @@ def _newton_step(give: Floats, z: Floats, u: Floats, free: Bools, wanted: Floats
     """Return the change in z that lowers ‖uₖ‖²/2 by `wanted`ₖ on the free jumps, to first order."""
     from scipy.linalg import solveh_banded
 
-    (count, p), diagonal = u.shape, give[:-1] + give[1:] + z[:, None]
+    count, p = u.shape
+    diagonal = give[:-1] + give[1:] + z[:, None]
     spring = free * STIFF * diagonal.mean(axis=1) / np.maximum(np.sum(u * u, axis=1), 1e-12)
     band = np.zeros(
         (min(p + 1, count * p), count, p)
@@ -116,23 +118,33 @@ def fuse_groups(y: Floats, weights: Weights, lam: float) -> GroupFit:
     if lam == 0 or n == 1:
         return GroupFit(y.copy(), np.zeros((n - 1, p)), 0)
     centre = np.array([harmless_centre(column) for column in y.T])
-    y, w = np.ascontiguousarray((y - centre).T), None if weights is None else weights.T.copy()
-    lam, unit = min(lam, HUGE_PENALTY**0.5), typical_weight(weights)
-    starts, z, last, accuracy = np.zeros(1, np.int64), np.zeros(0), None, 0.1
+    y = np.ascontiguousarray((y - centre).T)
+    w = None if weights is None else weights.T.copy()
+    lam = min(lam, HUGE_PENALTY**0.5)
+    unit = typical_weight(weights)
+    starts = np.zeros(1, np.int64)
+    z = np.zeros(0)
+    last = None
+    accuracy = 0.1
     for rounds in range(1, MOST_ROUNDS + 1):  # noqa: B007
         means, masses = _pool(y, w, starts)
         empty = masses == 0
         if last is not None:
             means[empty] = last[1][np.searchsorted(last[0], starts, "right") - 1][empty]
-        masses[empty], u = EMPTY * unit, np.zeros((0, p))
+        masses[empty] = EMPTY * unit
+        u = np.zeros((0, p))
         if z.size:
             z, u = _solve_pooled(1 / masses, np.diff(means, axis=0) / lam, z, accuracy)
         into = lam * np.vstack([np.zeros(p), u])
         levels = means + np.diff(into, axis=0, append=np.zeros((1, p))) / masses
         unsettled = np.abs(levels - means)[empty].max(initial=0.0) * EMPTY * unit > OVER * lam
         kept = np.r_[True, z > 0]
-        starts, z, levels, into = starts[kept], z[z > 0], levels[kept], into[kept]
-        lengths, last = np.diff(starts, append=n), (starts, levels)
+        starts = starts[kept]
+        z = z[z > 0]
+        levels = levels[kept]
+        into = into[kept]
+        lengths = np.diff(starts, append=n)
+        last = (starts, levels)
         forces = np.repeat(levels.T, lengths, axis=1) - y
         forces *= 1.0 if w is None else w
         # Each block's sums start afresh from its own dual, so that no rounding is carried along.

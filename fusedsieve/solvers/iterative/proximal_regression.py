@@ -57,7 +57,8 @@ class Search:
     def on_blocks(self, often: bool = False) -> Iterator[Floats]:
         """Yield the best levels for the present blocks and signs, if they keep those signs."""
         starts, stops, free = self.blocks(self.beta)
-        levels, lengths = self.beta[starts], stops - starts
+        levels = self.beta[starts]
+        lengths = stops - starts
         if self.lam1 == 0 and self.design.hides_level:
             free[0] = False
         if not 0 < free.sum() <= min(self.design.rows, LARGEST_FACTORED):
@@ -93,7 +94,9 @@ def gradient_steps(search: Search) -> Iterator[Floats]:
     descent = design.rmatvec(r)
     moved = design.matvec(descent)
     step = search.shortest = float(descent @ descent / (moved @ moved)) if moved.any() else 1.0
-    values, signs, same = [float(r @ r) / 2 + search.penalty(beta)], np.zeros(0), 0
+    values = [float(r @ r) / 2 + search.penalty(beta)]
+    signs = np.zeros(0)
+    same = 0
     for _ in range(GRADIENT_STEPS):
         search.iterations += 1
         new = search.prox(beta + step * descent, step)
@@ -108,10 +111,12 @@ def gradient_steps(search: Search) -> Iterator[Floats]:
             step = min(step / 2, size / curve if curve else np.inf)
             continue
         search.beta = beta = new
-        r, descent = new_r, design.rmatvec(new_r)
+        r = new_r
+        descent = design.rmatvec(new_r)
         step = size / curve if curve else 2 * step
         values.append(value)
-        search.shortest, old_signs = min(search.shortest, step), signs
+        search.shortest = min(search.shortest, step)
+        old_signs = signs
         signs = np.sign(beta[1:] - beta[:-1]) + 3 * np.sign(beta[1:]) * (search.lam1 > 0)
         same = same + 1 if np.array_equal(signs, old_signs) else 0
         if same == 2:
@@ -121,7 +126,8 @@ def gradient_steps(search: Search) -> Iterator[Floats]:
 def _newton_direction(search: Search, beta: Floats, step: float, gradient: Floats) -> Floats:
     """Solve (I + step·AᵀA)·d = −gradient, where A has each free block's column sum over √size."""
     starts, stops, free = search.blocks(beta)
-    design, count = search.design, int(free.sum())
+    design = search.design
+    count = int(free.sum())
     if count == 0:
         return -gradient
     if min(count, design.rows) > LARGEST_FACTORED or (
@@ -168,7 +174,9 @@ def _proximal_point(
             break
         search.iterations += 1
         direction = _newton_direction(search, beta, step, gradient)
-        back, first, old = design.rmatvec(direction), float(gradient @ direction), beta
+        back = design.rmatvec(direction)
+        first = float(gradient @ direction)
+        old = beta
         # The slope along the direction rises with the length; stop where it is near 0.
         low, high, length = 0.0, np.inf, 1.0
         for _ in range(30):

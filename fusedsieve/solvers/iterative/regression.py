@@ -37,8 +37,11 @@ def _least_squares(design: Design, y: Floats) -> Guess:
     lengths = np.where(design.lengths > 0, design.lengths, 1.0)
     left, values, right = np.linalg.svd(design.by_column.T / lengths, full_matrices=False)
     kept = values > VANISHING / 2
-    left, values, right = left[:, kept], values[kept], right[kept]
-    beta, r = (y @ left / values) @ right / lengths, y
+    left = left[:, kept]
+    values = values[kept]
+    right = right[kept]
+    beta = (y @ left / values) @ right / lengths
+    r = y
     for _ in range(2):
         r = r - left @ (r @ left)
     return Guess(beta, r, 1)
@@ -50,9 +53,11 @@ def _active_set(search: Search, beta: Floats) -> Iterator[Guess]:
     (n, p), lengths = design.shape, design.lengths
     columns, anchor = design.by_column, -1
     if lam1 == 0 and design.hides_level:
-        columns, anchor = columns - np.outer(design.shares, design.total), int(lengths.argmax())
+        columns = columns - np.outer(design.shares, design.total)
+        anchor = int(lengths.argmax())
     problem = Regression(columns, lengths, PRODUCT_ROUNDING / 4 * lengths, lam1, lam2, anchor)
-    most, rounds = min(n + 16, p), max(int(WORK_A_CALL / (n * p)), 100)
+    most = min(n + 16, p)
+    rounds = max(int(WORK_A_CALL / (n * p)), 100)
     beta = beta.copy() if search.blocks(beta)[2].sum() <= most - 2 * (most < p) else 0 * beta
     least, idle = np.inf, 0
     for _ in range(MOST_CALLS):
@@ -74,7 +79,8 @@ def _active_set(search: Search, beta: Floats) -> Iterator[Guess]:
 
 def _routes(search: Search) -> Iterator[Guess]:
     design, start = search.design, search.beta
-    (n, p), narrow = design.shape, min(design.shape)
+    n, p = design.shape
+    narrow = min(design.shape)
     fits_in_memory = 8 * (2 * n * p + narrow * (n + 2 * narrow)) <= current().memory_limit
 
     def with_residuals(betas: Iterator[Floats]) -> Iterator[Guess]:
@@ -101,7 +107,8 @@ def regression_guesses(
     Where the data say nothing of a common level and no ℓ1 term does, it is the one that makes the
     coefficients shortest, each measured by its column's length.
     """
-    lam1, lam2 = min(lam1, LARGEST_PENALTY), min(lam2, LARGEST_PENALTY) * (design.columns > 1)
+    lam1 = min(lam1, LARGEST_PENALTY)
+    lam2 = min(lam2, LARGEST_PENALTY) * (design.columns > 1)
     search = Search(design, y, lam1, lam2, np.zeros(design.columns) if start is None else start)
     with progress_bar(None, "fused_regression") as tick:
         for guess in _routes(search):

@@ -40,7 +40,8 @@ class Trend(NamedTuple):
 
 def largest_trend_penalty(y: Floats, weights: Weights, operator: Differences) -> float:
     """Return the least λ at which the fit is one polynomial: max |u| with Dᵀu its residuals."""
-    w, y = ones_if_none(weights, y), y - y[0]
+    w = ones_if_none(weights, y)
+    y = y - y[0]
     if np.count_nonzero(w) <= operator.count:
         return 0.0
     return float(np.abs(operator.integrate(w * (y - operator.polynomial(y, w)))).max())
@@ -51,7 +52,8 @@ class _System:
 
     def __init__(self, y: Floats, w: Floats, lam: float, operator: Differences) -> None:
         self.y, self.w, self.lam, self.operator = y, w, lam, operator
-        self.shape, self.gains = (0,) * operator.count, np.empty((y.size, operator.count + 1))
+        self.shape = (0,) * operator.count
+        self.gains = np.empty((y.size, operator.count + 1))
         self.inverse_w = np.divide(1.0, w, out=np.zeros(w.size), where=w > 0)
         self.spacing: Weights = None
         if operator.distances:
@@ -67,7 +69,8 @@ class _System:
 
     def factor(self, give: Floats) -> None:
         """Factor W·x + Dᵀ·v = r and D·x − give·v = s."""
-        self.give, self.root = give, factor(self.w, give, self.spacing, self.shape, self.gains)
+        self.give = give
+        self.root = factor(self.w, give, self.spacing, self.shape, self.gains)
 
     def solve(self, r: Floats, s: Floats) -> tuple[Floats, Floats]:
         """Return the steps in μ and in u. High orders lose digits, which a second pass restores."""
@@ -82,7 +85,9 @@ class _System:
     def _substitute(self, r: Floats, s: Floats) -> tuple[Floats, Floats]:
         from scipy.linalg import solve_triangular
 
-        x, v, slope = np.empty(r.size), np.empty(s.size), np.zeros(len(self.shape))
+        x = np.empty(r.size)
+        v = np.empty(s.size)
+        slope = np.zeros(len(self.shape))
         factors = self.give, self.spacing, self.gains, self.shape
         substitute_back(*factors, r, s, v, slope)
         half = solve_triangular(self.root, slope, trans="T", lower=True, check_finite=False)
@@ -100,7 +105,9 @@ def _interior_point(system: _System, most: float) -> tuple[Trend, Floats]:
 
     Dμ is carried in z and never recomputed from μ, whose rounding it would amplify.
     """
-    y, lam, m = system.y, system.lam, system.y.size - system.operator.count
+    y = system.y
+    lam = system.lam
+    m = system.y.size - system.operator.count
     mu, u = np.zeros(y.size), np.zeros(m)
     slack, z = np.full((2, m), lam), np.full((2, m), min(1.0, 1 / lam))
     stencil = float(system.operator.of(np.ones(y.size), absolute=True).max())
@@ -115,7 +122,8 @@ def _interior_point(system: _System, most: float) -> tuple[Trend, Floats]:
             left = max(gap - floor, slackness) - y.size * EPS**2
             converged = left <= TARGET_GAP * objective
             if gap < milestone / 2:
-                milestone, deadline = gap, iteration + PATIENCE
+                milestone = gap
+                deadline = iteration + PATIENCE
             if (
                 (converged and left <= TARGET_GAP * most)
                 or iteration == deadline
@@ -156,7 +164,10 @@ def _run_peaks(flags: Bools, values: Floats) -> Ints:
 
 def _finish(system: _System, near: Trend, bends: Floats, most: float) -> Trend | None:
     """Hold the knots' duals at ±λ and all other bends at 0, solve, and swap any that disagree."""
-    lam, mu, u, signs = system.lam, near.mu, near.duals, np.zeros(bends.size)
+    lam = system.lam
+    mu = near.mu
+    u = near.duals
+    signs = np.zeros(bends.size)
     signs[near.knots] = np.sign(bends[near.knots])
     for _ in range(MOST_SWAPS):
         is_knot = signs != 0
@@ -165,7 +176,9 @@ def _finish(system: _System, near: Trend, bends: Floats, most: float) -> Trend |
         if not np.all(system.root.diagonal()):  # Knots inside a gap leave the fit there free.
             break
         d_mu, d_u = system.solve(system.gap(mu, u, bends)[2], -bends)
-        mu, u, bends = mu + d_mu, np.where(is_knot, u, u + d_u), FREE * is_knot * d_u
+        mu = mu + d_mu
+        u = np.where(is_knot, u, u + d_u)
+        bends = FREE * is_knot * d_u
         over, against = np.abs(u) > lam * (1 + OVER_LIMIT), bends * signs < 0
         if not (over.any() or against.any()):
             gap, objective, _ = system.gap(mu, u.clip(-lam, lam), bends)
@@ -191,8 +204,10 @@ def trend_guesses(
 
     A weight of 0 marks a gap, and `x` must rise.
     """
-    w, operator = ones_if_none(weights, y), Differences(order + 1, x)
-    no_knots, zeros = np.empty(0, np.int64), np.zeros(max(y.size - order - 1, 0))
+    w = ones_if_none(weights, y)
+    operator = Differences(order + 1, x)
+    no_knots = np.empty(0, np.int64)
+    zeros = np.zeros(max(y.size - order - 1, 0))
     if lam == 0:
         places = np.arange(y.size) if x is None else x
         mu = np.where(w > 0, y, np.interp(places, places[w > 0], y[w > 0]))

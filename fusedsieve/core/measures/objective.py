@@ -1,0 +1,77 @@
+"""An answer's objective and infeasibility: by the problem's own parts, or else its declaration."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...base.lazy import cp
+from ...base.types import Floats
+from ...solvers.means import read_partition
+from ..declarations.backends import default_solver, run_solver
+from ..declarations.expressions import assign, move_tangents, value_of, worst_violation
+from ..problems.task import Task
+
+# A numerical solver's values this close, as a share of the local scale, are read as equal.
+READING_TOLERANCE = 1e-5
+PINNED = 1e-7  # How far μ may give way, if no helper variables fit it exactly.
+
+
+def declared_at(task: Task, mu: Floats, helpers: Sequence[Any] | None = None) -> cp.Problem | None:
+    """Return the declaration with its variables set; None if no helper variables suit `mu`.
+
+    `helpers` has a value for every variable. Without it they take their best values for `mu`.
+    """
+    declared, variable = task.declare()
+    shapes = [v.shape for v in declared.variables()]
+    if helpers is not None and shapes == [np.shape(value) for value in helpers]:
+        assign(declared, helpers)
+    elif len(shapes) > 1:
+        # Constraints on μ alone are judged as infeasibility, and must not stop the search.
+        shared = [c for c in declared.constraints if any(v is not variable for v in c.variables())]
+        near = cp.abs(variable - mu) <= PINNED * min(task.scale, float(np.abs(mu).max()) + 1)
+        for pin in (variable == mu, near):
+            attempt = cp.Problem(declared.objective, [pin, *shared])
+            if run_solver(attempt, default_solver(attempt)).has_values:
+                break
+        else:
+            return None
+    variable.save_value(mu)
+    move_tangents(declared)
+    return declared
+
+
+def objective_of(
+    task: Task, mu: Floats, tolerance: float = 0.0, helpers: Sequence[Any] | None = None
+) -> float:
+    """Score an answer. Where zeros and jumps are counted, they are read with `tolerance`."""
+    if part := task.problem.parts.objective:
+        return float(task.call(part, snapped(task, mu, tolerance)))
+    declared = declared_at(task, mu, helpers)
+    return np.inf if declared is None else value_of(declared.objective).item()
+
+
+def infeasibility_of(
+    task: Task, mu: Floats, tolerance: float = 0.0, helpers: Sequence[Any] | None = None
+) -> float:
+    """Return an answer's worst violation of a constraint, relative to the local scale."""
+    if part := task.problem.parts.infeasibility:
+        return float(task.call(part, snapped(task, mu, tolerance)))
+    declared = declared_at(task, mu, helpers)
+    return np.inf if declared is None else violation(task, declared, mu)
+
+
+def violation(task: Task, declared: cp.Problem, mu: Floats) -> float:
+    """Return the worst violation in a declaration whose variables are set."""
+    return worst_violation(declared) / min(task.scale, float(np.abs(mu).max()) + 1)
+
+
+def snapped(task: Task, mu: Floats, tolerance: float) -> Floats:
+    """Make nearly equal neighbours equal, and near zeros zero, if no value moves far."""
+    if not (tolerance and task.problem.discrete):
+        return mu
+    labels, levels = read_partition(mu, task.data.edges, tolerance, task.by_rows(mu.shape))
+    tidy = levels[labels].reshape(mu.shape)
+    return tidy if np.abs(tidy - mu).max() <= 2 * tolerance else mu

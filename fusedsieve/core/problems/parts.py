@@ -1,0 +1,95 @@
+"""The functions that make up a problem, and the traits that say how far to rely on them."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+from ...base.types import Params
+
+
+def arguments_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    """Return a function's arguments; none if it has no signature, as a compiled one may not."""
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except ValueError:
+        return []
+
+
+def call_by_name(function: Callable[..., Any], leading: tuple[Any, ...], offered: Params) -> Any:
+    """Call a function with those of the `offered` values that it asks for."""
+    asked = arguments_of(function)
+    if not any(argument.kind == argument.VAR_KEYWORD for argument in asked):
+        names = {argument.name for argument in asked[len(leading) :]}
+        offered = {name: value for name, value in offered.items() if name in names}
+    return function(*leading, **offered)
+
+
+class Part(NamedTuple):
+    """An attached function, and which of our own arguments it takes.
+
+    `_memo` is a dict in which a built-in's parts share work on one task.
+    """
+
+    function: Callable[..., Any]
+    takes_weights: bool
+    takes_memo: bool = False
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> Part:
+        """Read a function's signature."""
+        names = {argument.name for argument in arguments_of(function)}
+        return cls(function, "weights" in names, "_memo" in names)
+
+
+@dataclass
+class Parts:
+    """What a problem has. `Problem`'s decorators describe the parts that anybody may attach."""
+
+    declaration: Part
+    linear: Part | None = None
+    exact: Part | None = None
+    objective: Part | None = None
+    infeasibility: Part | None = None
+    certificate: Part | None = None
+    details: Part | None = None
+    prediction: Part | None = None
+    loss: Part | None = None
+    test_data: Part | None = None
+    # Only built-ins have the rest, which docs/architecture.md describes.
+    requirements: Part | None = None
+    rational: Part | None = None
+    attempts: Part | None = None
+    marks: Part | None = None
+    gap_scale: Part | None = None
+
+    @classmethod
+    def from_stored(cls, stored: Params) -> Parts:
+        """Undo `stored`."""
+        known = {field.name for field in fields(cls)}
+        return cls(**{name: Part(*part) for name, part in stored.items() if name in known})
+
+    def stored(self) -> Params:
+        """Return the parts as plain values, so that a pickle outlives this class."""
+        return {name: tuple(part) for name, part in vars(self).items() if part is not None}
+
+
+class Traits(NamedTuple):
+    """What may be taken for granted of a problem's code. Our own tests vouch for the built-ins'."""
+
+    # Its solver leaves y alone and returns a finite array of the right shape.
+    answer_is_trusted: bool
+    # It never calls CVXPY unless asked to, and CVXPY is not safe in threads.
+    safe_in_threads: bool
+    # Its declaration scales as its parameters say, and takes `cvxpy.Parameter`s.
+    declaration_is_tested: bool
+    # Its parts say all that there is to know, so its declaration need not be looked into.
+    parts_are_complete: bool
+    # Its certificate is a proof, so its solver is a reference at any size.
+    proves_itself: bool
+
+
+VOUCHED_FOR = Traits(True, True, True, True, True)
+UNTESTED = Traits(False, False, False, False, False)

@@ -1,0 +1,91 @@
+"""Evidence from a problem's declaration, which trusts none of its other parts."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from ...base.errors import SolverError, UnsuitableSolverError
+from ...base.lazy import cp
+from ...base.types import EPS
+from ...certificates.evidence import Evidence
+from ..declarations.expressions import is_integer, is_local, value_of
+from ..measures.objective import declared_at, objective_of
+from ..measures.tolerances import gap_tolerance, least_size
+from ..problems.answer import Answer
+from ..problems.task import Task
+from ..routes.cvxpy_route import solve_with_cvxpy
+from .proofs import branch_and_bound, dual_bound
+
+# Past this many entries, a user's own certificate is not checked by a solve of the declaration.
+LONGEST_SECOND_OPINION = 50_000
+
+
+def _integer_evidence(task: Task, objective: float, tolerance: float, made_by: str) -> Evidence:
+    declared, mu = task.declare()
+    if (found := branch_and_bound(declared, mu, tolerance / 2, objective)) is not None:
+        return Evidence(objective - found[0], None, "branch and bound, on verified dual bounds")
+    for solver in ("HIGHS", "SCIP"):
+        if solver != made_by:
+            with suppress(UnsuitableSolverError, SolverError):
+                rival = solve_with_cvxpy(task, solver)
+                least = objective_of(task, rival.mu, rival.tolerance, rival.helpers)
+                method = f"too large to prove: compared with the answer of {solver}"
+                # Its integers are whole only to 1e-6, and its objective is no better.
+                doubt = 10 * gap_tolerance(task, abs(least))
+                return Evidence(objective - least, None, method, False, doubt)
+    return Evidence(
+        np.inf, None, "too large to prove, and no other solver is at hand to compare with", False
+    )
+
+
+def _bound(
+    task: Task, declared: cp.Problem, objective: float, tolerance: float, made_by: str
+) -> tuple[Evidence, float]:
+    """Return what the declaration shows, and how far some other answer beats the candidate."""
+    if is_integer(declared):
+        found = _integer_evidence(task, objective, tolerance, made_by)
+        return found, found.gap if found.gap < np.inf else 0.0
+    relaxed = dual_bound(declared, tolerance / 2, objective - tolerance / 2)
+    found = Evidence(objective - relaxed.bound, relaxed.dual, "duality gap, from the declaration")
+    if relaxed.dual is None:
+        found = found._replace(
+            method="no dual bound could be verified, so there is nothing to compare with"
+        )
+    elif is_local(declared):
+        method = "stationarity: it minimises the convex problem whose tangents touch at it"
+        found = found._replace(method=method, verified=False)
+    elif objective - relaxed.value <= tolerance < found.gap:
+        found = found._replace(method="the dual bound from the declaration is too loose to tell")
+    return found, objective - relaxed.value
+
+
+def declared_evidence(task: Task, answer: Answer, objective: float, tolerance: float) -> Evidence:
+    """Judge by the declaration. An attached certificate counts only if that does not refute it."""
+    attached = task.problem.parts.certificate
+    claimed = task.call(attached, answer.mu) if attached else None
+    if claimed is not None and not claimed >= -tolerance:
+        return Evidence(
+            np.inf, objection=f"the attached certificate is wrong: it gave the gap {claimed:.3g}"
+        )
+    if claimed is not None and answer.mu.size > LONGEST_SECOND_OPINION:
+        return Evidence(float(claimed), verified=False)
+    declared = declared_at(task, answer.mu, answer.helpers)
+    if declared is None:
+        return Evidence(np.inf, method="no values of the other variables suit it")
+    # An attached objective may differ from the declared one, which is what the bound is on.
+    value = value_of(declared.objective).item()
+    found, beaten_by = _bound(task, declared, value, tolerance, answer.solver)
+    found = found._replace(rounding=found.rounding + 16 * EPS * least_size(value, found.gap))
+    if claimed is None:
+        return found
+    if beaten_by > claimed + 2 * (tolerance + found.rounding):
+        wrong = (
+            f"the attached certificate is wrong: it gave the gap {claimed:.3g}, but another "
+            f"answer is better by {beaten_by:.3g}"
+        )
+        return found._replace(objection=wrong)
+    if found.gap <= max(claimed, tolerance + found.rounding):
+        return found._replace(method="duality gap")
+    return Evidence(float(claimed), verified=False)
