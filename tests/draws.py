@@ -60,7 +60,7 @@ def draw(name, seed, lengths=(1, 24), ties=True):
     if name == "fused_regression":
         design = params["design"] = rng.choice(list(KINDS.values()))(rng, n, rng.integers(2, 30))
         y, share = response(rng, design), 10 ** rng.uniform(-8, 0)
-        params["lam2"] = share * largest_lam2(design, y)
+        params["lam2"] = share * (largest_lam2(design, y) if n > 1 else 1)
         params["lam1"] = share * rng.choice([0, 0.1]) * np.abs(y @ design).max()
     y = y.astype(float)
     y[missing] = np.nan

@@ -91,13 +91,21 @@ def shortfall(changes: Bools, min_length: int) -> int:
     return max(min_length - int(lengths.min()), 0)
 
 
+def _seen_levels(fit: Fit) -> Floats:
+    """Return the blocks' levels, less those of blocks that hold only missing points."""
+    values, missing = fit.blocks.value, fit._data.missing
+    return np.asarray(
+        values if missing is None else values[np.unique(fit.labels.ravel()[~missing])]
+    )
+
+
 def nonzero_blocks(fit: Fit) -> float:
     """Count the degrees of freedom of a fused lasso; with no ℓ1 term a zero is a free level too."""
-    values = fit.blocks.value
+    values = _seen_levels(fit)
     return float(np.count_nonzero(values) if fit.params.get("lam1") else values.size)
 
 
 def searched_size(fit: Fit) -> float:
     """Count a level once and a jump twice, since its place was searched for (modified BIC)."""
-    values = fit.blocks.value
+    values = _seen_levels(fit)
     return float(np.count_nonzero(values) + 2 * (values.size - 1))

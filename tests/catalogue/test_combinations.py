@@ -63,7 +63,10 @@ def convex(name, mu, y, w, params):
 def check_convex(fit, y, w, params):
     mu = cp.Variable(fit.mu.shape)
     objective, rules = convex(fit.problem, mu, y, w, params)
-    cp.Problem(cp.Minimize(objective), rules).solve("CLARABEL")
+    try:
+        cp.Problem(cp.Minimize(objective), rules).solve("CLARABEL")
+    except cp.SolverError:
+        cp.Problem(cp.Minimize(objective), rules).solve("SCS", eps=1e-9)
     least, rounding = objective.value, 1e-9 * (1e-3 + np.sum(w * y**2))
     slack = 1e-6 if rules else 1e-7  # Clarabel may gain by breaking a constraint a little.
     mu.value = fit.mu

@@ -103,12 +103,16 @@ def same_choice(change, fit):
     method = fit.selection.method
     if change is zero_weights or "x" in fit.params:
         return True
-    if fit.problem == "fused_regression":
-        return change is not row_order
+    if fit.problem == "fused_regression":  # A fold's minimiser must be unique, too.
+        rows, columns = fit.params["design"].shape
+        return (
+            change is not row_order
+            and np.linalg.matrix_rank(fit.params["design"][: rows // 2]) == columns
+        )
     if method == "cv" and fs.problems()[fit.problem].discrete:  # Rounding decides among ties.
         return False
     if change is shift:
-        return fit.params.get("l1_bound", np.inf) == np.inf
+        return "l1_bound" not in fit.params
     return change is not reversal or method not in ("cv", "squeeze")
 
 
@@ -129,4 +133,6 @@ def test_tuning(name):
                     sigma = second.selection.sigma / changed.scale
                     assert sigma == pytest.approx(first.selection.sigma, rel=1e-6), what
                 if same_choice(change, first):
+                    assert second.selection.chosen == first.selection.chosen, what
+                if same_choice(change, first) and fs.problems()[name].unique:
                     assert_follows(first, second, changed, what)

@@ -218,7 +218,7 @@ def trend_guesses(
         return
     polynomial = operator.polynomial(y, w)
     residuals = (y - polynomial) * (w > 0)
-    if lam >= largest_trend_penalty(y, w, operator) or not residuals.any():
+    if lam * (1 + OVER_LIMIT) >= largest_trend_penalty(y, w, operator) or not residuals.any():
         duals = operator.integrate(w * residuals) if zeros.size else zeros
         yield Trend(polynomial, no_knots, duals)
         return
