@@ -8,6 +8,7 @@ import numpy as np
 from fusedsieve.base.threads import thread_count
 
 NAMES = [
+    "formulas",
     "fusion",
     "segmentation",
     "extensions",

@@ -2,6 +2,7 @@
 
 from . import _released, ladder, operators, scoring, signals, terms
 from .api.certifying import certify
+from .api.explaining import Explanation, explain, solve_cvxpy
 from .api.modelling import Model, model
 from .api.solving import solve
 from .base.errors import MemoryLimitError, SolverError
@@ -54,6 +55,7 @@ _released.install()
 __all__ = [
     "Band",
     "Certificate",
+    "Explanation",
     "Fit",
     "Fits",
     "MemoryLimitError",
@@ -75,6 +77,7 @@ __all__ = [
     "convex_sieve",
     "crosscheck",
     "estimate",
+    "explain",
     "fused_adaptive_lasso",
     "fused_lasso",
     "fused_regression",
@@ -104,6 +107,7 @@ __all__ = [
     "settings",
     "signals",
     "solve",
+    "solve_cvxpy",
     "terms",
     "trend_filter",
     "tune",

@@ -11,6 +11,7 @@ from .base.differences import Differences
 from .base.lazy import cp
 from .base.types import Floats
 from .inputs.arrays import finite_array, whole_number
+from .inputs.graphs import read_edges
 
 __all__ = [
     "concave",
@@ -88,6 +89,7 @@ def _uneven_differences(mu: cp.Expression, order: int, x: Floats) -> cp.Expressi
     steps = cp.diff(mu[rising])
     for distances in Differences(order, x[rising]).distances:
         steps = cp.diff(cp.multiply(1 / distances, steps))
+    steps.positions = x  # A hint from which the reading can recognise a trend.
     return steps
 
 
@@ -113,7 +115,7 @@ def differences(mu: Any, order: int = 1, *, edges: Any = None, x: Any = None) ->
         return cp.diff(mu, order) if mu.size > order else cp.Constant(np.zeros(1))
     if order != 1:
         raise ValueError(f"order must be 1 along edges, got {order}")
-    pairs = np.asarray(edges, int).reshape(-1, 2)
+    pairs = read_edges(edges, mu.size)[0]
     return mu[pairs[:, 1]] - mu[pairs[:, 0]] if len(pairs) else cp.Constant(np.zeros(1))
 
 
@@ -122,11 +124,18 @@ def tv(
 ) -> cp.Expression:
     """Return the total variation Σ wᵢ·|μᵢ − μᵢ₋₁|, or the same sum over other `differences`.
 
+    `edges` is a list of pairs, or a sparse adjacency matrix whose entries are the weights.
+
     Examples
     --------
     >>> float(fs.terms.tv([0, 3, 1], weights=[1, 10]).value)
     23.0
     """
+    if edges is not None:
+        edges, own = read_edges(edges, _vector(mu).size)
+        if own is not None and weights is not None:
+            raise ValueError("an adjacency matrix holds its own weights; leave weights out")
+        weights = weights if own is None else own
     steps = differences(mu, order, edges=edges, x=x)
     empty = weights is not None and not isinstance(weights, cp.Expression) and np.size(weights) == 0
     return l1(steps, None if empty else weights)
@@ -216,7 +225,9 @@ def concave(
         offset.value = np.sum(penalty(t) - new * t)
         return float(np.abs(new - old).max() / (max(new.max(), old.max()) or 1.0))
 
-    slopes.touch_at = touch_at  # This is how the CVXPY route finds the term.
+    # By these the CVXPY route finds the term, and the reading sees through its tangent.
+    slopes.touch_at, slopes.penalty, slopes.slope = touch_at, penalty, slope
+    offset.is_tangent_offset = True
     touch_at(sizes.value if sizes.is_constant() else np.zeros(sizes.shape))
     return cp.sum(cp.multiply(slopes, sizes)) + offset
 

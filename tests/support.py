@@ -119,6 +119,11 @@ def declared(name="l2", loss=None, constraints=lambda mu: [], **traits):
     return fs.register(declaration, name=name, **traits)
 
 
+def unread(name="l2", loss=None, **traits):
+    """The same, with an idle constraint that leaves it to CVXPY."""
+    return declared(name, loss, lambda mu: [cp.sum(mu) <= 1e3], **traits)
+
+
 def lad(mu, y):
     return cp.norm1(y - mu)
 

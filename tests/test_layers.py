@@ -29,7 +29,7 @@ cli _released
 __init__ __main__
 """
 RANK = {name: rank for rank, line in enumerate(LAYERS.split("\n")) for name in line.split()}
-ROOMS = ["declarations", "problems", "measures", "routes", "verdicts"]
+ROOMS = ["declarations", "reading", "problems", "measures", "plans", "routes", "verdicts"]
 LAZY_BRIDGE = ("kernels.runtime.compiling", "kernels.runtime.numba_bridge")
 
 

@@ -96,8 +96,9 @@ def solve(
     axis : int, optional
         Fit every series that runs along this axis of `y`, on all cores.
     solver : str
-        "exact" for the problem's own solver (CVXPY if it has none), "rational" for its plain
-        reference in exact fractions, or a CVXPY solver's name.
+        "exact" for the problem's own solver; if it has none, for ours where its declaration can
+        be read (see `explain`), and else for CVXPY. Or "rational" for its plain reference in exact
+        fractions, or a CVXPY solver's name.
     time_limit : float, optional
         Seconds that a CVXPY solver may take.
     allow_inexact : bool

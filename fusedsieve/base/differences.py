@@ -53,9 +53,9 @@ class Differences:
         root = np.sqrt(w)
         seen = x[w > 0]
         if 1 < seen.size <= self.count:  # It may swing far between them, and least squares blurs.
-            from scipy.interpolate import BarycentricInterpolator
+            from scipy.interpolate import KroghInterpolator
 
-            return np.asarray(BarycentricInterpolator(seen, y[w > 0])(x))
+            return np.asarray(KroghInterpolator(seen, y[w > 0])(x))
         basis = np.polynomial.legendre.legvander(
             2 * (x - seen[0]) / (np.ptp(seen) or 1) - 1, degree
         )

@@ -5,8 +5,10 @@ dual cone and any point x̂, every feasible x has an objective of at least
 
     ½·x̂ᵀPx̂ + cᵀx̂ + zᵀ(Ax̂ − b) + rᵀ(x − x̂),   where r = Px̂ + c + Aᵀz is the dual residual.
 
-z is first moved into the dual cone. The residual is then charged in full, as Σ|rⱼ|·Rⱼ, which holds
-if some minimiser lies within Rⱼ = |x̂ⱼ| + mean|x̂| of x̂ in each coordinate.
+z is first moved into the dual cone. The residual is then charged as Σ|rⱼ|·Rⱼ, which holds if some
+minimiser lies within Rⱼ = |x̂ⱼ| + mean|x̂| of x̂ in each coordinate. That is an assumption. It is
+not needed where rⱼ is next to nothing beside the terms that it is summed from: the bound is then
+exact for coefficients that differ by as little. Only such a bound is a proof.
 """
 
 import itertools
@@ -15,6 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.types import Floats
+
+CANCELLED = 1e-9  # A residual that is this share of its terms.
 
 
 class Conic(NamedTuple):
@@ -75,6 +79,37 @@ def lower_bound(problem: Conic, x: Floats, z: Floats) -> tuple[float, Floats]:
     residual = curved + problem.linear + problem.matrix.T @ z
     value = x @ (curved / 2 + problem.linear) + z @ (problem.matrix @ x - problem.right)
     return float(value - np.abs(residual) @ (np.abs(x) + np.abs(x).mean())), z
+
+
+def _residuals(problem: Conic, x: Floats, z: Floats) -> tuple[Floats, Floats]:
+    """Return |r|, and the size of the terms that it is summed from."""
+    curved = 0 * x if problem.quadratic is None else problem.quadratic @ x
+    residual = curved + problem.linear + problem.matrix.T @ z
+    sizes = np.abs(curved) + np.abs(problem.linear) + abs(problem.matrix).T @ np.abs(z)
+    return np.abs(residual), sizes
+
+
+def far_charge(problem: Conic, x: Floats, z: Floats) -> float:
+    """Return what the bound would lose if it assumed nothing of where a minimiser lies.
+
+    A coordinate whose residual does not cancel may move until its faintest coefficient tells.
+    """
+    residuals, sizes = _residuals(problem, x, z)
+    entries = abs(problem.matrix).tocoo()
+    faintest = np.full(x.size, np.inf)
+    np.minimum.at(faintest, entries.col[entries.data > 0], entries.data[entries.data > 0])
+    reach = max(np.abs(problem.right).max(initial=0.0), np.abs(x).max()) / faintest
+    return float(np.sum(residuals * reach, where=residuals > CANCELLED * sizes))
+
+
+def unexplained_share(problem: Conic, x: Floats, z: Floats) -> float:
+    """Return what the dual residual costs at x, as a share of the objective's terms."""
+    curved = 0 * x if problem.quadratic is None else problem.quadratic @ x
+    terms = np.abs(x) @ (np.abs(curved) + np.abs(problem.linear)) + np.abs(z) @ np.abs(
+        problem.right
+    )
+    unit = np.abs(x).max() * max(np.abs(problem.linear).max(), np.abs(curved).max())
+    return float(_residuals(problem, x, z)[0] @ np.abs(x) / (terms + unit + 1e-6))
 
 
 def is_infeasible(problem: Conic, z: Floats) -> bool:

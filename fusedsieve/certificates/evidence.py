@@ -14,7 +14,8 @@ class Evidence(NamedTuple):
     """A bound `gap` on the candidate's excess objective, and how it was found.
 
     The gap is `verified` if it rests on a lower bound that was checked here. It may be off by
-    `rounding`. An `objection` is a reason to reject the candidate whatever the gap.
+    `rounding`. An `objection` is a reason to reject the candidate whatever the gap. A check that
+    knows the objective's scale better than the data show it sets its own `tolerance`.
     """
 
     gap: float
@@ -23,6 +24,7 @@ class Evidence(NamedTuple):
     verified: bool = True
     rounding: float = 0.0
     objection: str = ""
+    tolerance: float | None = None
 
 
 def misplaced(errors: Floats, allowed: Any) -> str:

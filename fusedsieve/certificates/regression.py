@@ -36,35 +36,37 @@ def _feasible_share(force: Floats, doubt: Floats, lam1: float, lam2: float) -> f
     return 0.0
 
 
+def feasible_pull(
+    beta: Floats, design: Design, lam1: float, lam2: float, theta: Floats
+) -> tuple[Floats, float]:
+    """Make θ dual feasible, and return it with P(β) − βᵀXᵀθ."""
+    lam1, lam2 = min(lam1, HUGE**0.5), min(lam2, HUGE**0.5) if beta.size > 1 else 0.0
+    total = design.total
+    for _ in range(2 if lam1 == 0 and not design.hides_level else 0):
+        # No penalty holds a common level.
+        theta = theta - total * (total @ theta / (total @ total))
+    force = design.rmatvec(theta)
+    if lam1 == 0 and design.hides_level:
+        force -= design.shares * force.sum()
+    rounding = PRODUCT_ROUNDING if lam1 or lam2 else VANISHING
+    doubt = rounding * float(np.linalg.norm(theta)) * design.lengths
+
+    low, high = sign_range(beta, 0.0)
+    slopes = lam1 * low - force - doubt, lam1 * high - force + doubt
+    if not out_of_balance(*slopes, np.sign(np.diff(beta)), lam2):
+        return theta, 0.0
+    share = _feasible_share(force, doubt, lam1, lam2)
+    level = 0.0 if lam1 else float(np.average(beta, weights=design.lengths + 1e-300))
+    penalty = lam1 * np.abs(beta).sum() + lam2 * np.abs(np.diff(beta)).sum()
+    return share * theta, float(abs(penalty - share * ((beta - level) @ force)))
+
+
 def regression_evidence(
     beta: Floats, y: Floats, design: Design, lam1: float, lam2: float, hint: Floats
 ) -> Evidence:
     """Bound the excess at `beta`, from a `hint` at the minimiser's residuals."""
-    lam1 = min(lam1, HUGE**0.5)
-    lam2 = min(lam2, HUGE**0.5) * (beta.size > 1)
-    theta, total = hint, design.total
-    for _ in range(2 if lam1 == 0 and not design.hides_level else 0):
-        theta = theta - total * (
-            total @ theta / (total @ total)
-        )  # No penalty holds a common level.
-    length, longest = float(np.linalg.norm(theta)), float(np.linalg.norm(y))
-    if length > longest:
-        theta = theta * (longest / length)
-        length = longest
-    force = design.rmatvec(theta)
-    if lam1 == 0 and design.hides_level:
-        force -= design.shares * force.sum()
-    doubt = (PRODUCT_ROUNDING if lam1 or lam2 else VANISHING) * length * design.lengths
-
-    r = y - design.matvec(beta)
-    low, high = sign_range(beta, 0.0)
-    slopes = lam1 * low - force - doubt, lam1 * high - force + doubt
-    rounding = (64 * EPS * longest) ** 2  # Of the residuals themselves.
-    if not out_of_balance(*slopes, np.sign(np.diff(beta)), lam2):  # The second term is 0.
-        return Evidence(float(np.sum((r - theta) ** 2)), theta, rounding=rounding)
-    share = _feasible_share(force, doubt, lam1, lam2)
-    level = 0.0 if lam1 else float(np.average(beta, weights=design.lengths + 1e-300))
-    penalty = lam1 * np.abs(beta).sum() + lam2 * np.abs(np.diff(beta)).sum()
-    slackness = abs(penalty - share * ((beta - level) @ force))
-    gap = float(np.sum((r - share * theta) ** 2) + 2 * slackness)
-    return Evidence(gap, share * theta, rounding=rounding)
+    length, longest = float(np.linalg.norm(hint)), float(np.linalg.norm(y))
+    hint = hint * (longest / length) if length > longest else hint
+    theta, slackness = feasible_pull(beta, design, lam1, lam2, hint)
+    gap = float(np.sum((y - design.matvec(beta) - theta) ** 2) + 2 * slackness)
+    return Evidence(gap, theta, rounding=(64 * EPS * longest) ** 2)  # That of the residuals.

@@ -65,19 +65,22 @@ def _adopt_missing(data: Data, edges: Ints) -> None:
     data.source = np.where(nearest >= 0, data.source[np.maximum(nearest, 0)], data.source)
 
 
+def read_edges(edges: Any, n: int) -> tuple[Ints, Floats | None]:
+    """Return the pairs of nodes, and their weights if `edges` holds its own."""
+    return _from_adjacency(edges, n) if hasattr(edges, "tocoo") else (_from_pairs(edges, n), None)
+
+
 def read_graph(data: Data, edges: Any, edge_weights: Any) -> tuple[Ints, Floats]:
     """Return the edges in the caller's numbering with their weights, and record them in `data`."""
-    if hasattr(edges, "tocoo"):
-        if edge_weights is not None:
+    pairs, strengths = (
+        (grid_edges(data.shape), None) if edges is None else read_edges(edges, data.size)
+    )
+    if edge_weights is not None:
+        if strengths is not None:
             raise ValueError("an adjacency matrix holds its own weights; leave edge_weights out")
-        pairs, strengths = _from_adjacency(edges, data.size)
-    else:
-        pairs = grid_edges(data.shape) if edges is None else _from_pairs(edges, data.size)
-        strengths = np.ones(len(pairs))
-        if edge_weights is not None:
-            strengths = nonnegative_vector(edge_weights, "edge_weights", len(pairs), "an edge")
+        strengths = nonnegative_vector(edge_weights, "edge_weights", len(pairs), "an edge")
     if edges is not None or not is_vector(data.shape):
         if data.source is not None:
             _adopt_missing(data, pairs)
         data.edges = pairs if data.source is None else data.source[pairs]
-    return pairs, strengths
+    return pairs, np.ones(len(pairs)) if strengths is None else strengths

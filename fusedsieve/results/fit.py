@@ -13,7 +13,8 @@ from ..base.tables import Table
 from ..base.types import Floats, Ints, Params, Weights
 from ..core.declarations.backends import LOCAL
 from ..core.measures.losses import named_variables, predicted, predicts
-from ..core.measures.objective import declared_at, objective_of
+from ..core.measures.neighbours import neighbours
+from ..core.measures.objective import declared_at, objective_of, sense_of
 from ..core.problems.answer import Answer
 from ..core.problems.registry import stored_problem
 from ..core.problems.task import Task
@@ -56,7 +57,6 @@ class Fit(Table):
     def __init__(self, task: Task, answer: Answer) -> None:
         self._task, self._data, self._values = task, task.data, answer.mu
         self._on_points = task.on_points
-        self._by_rows = task.by_rows(answer.mu.shape)
         self.mu: Floats = self._in_input_shape(answer.mu)
         self.problem = task.problem.name
         self.params = dict(task.params)
@@ -74,12 +74,31 @@ class Fit(Table):
         task = Task(problem, self._data, self.params, later | vars(self)["_arguments"])
         if not self._builtin:
             now = partial(objective_of, task, self._values, self.tolerance)
-            require_same_definition(task, self._fingerprint, lambda: (self.objective, now()))
+            require_same_definition(task, self._fingerprint, lambda: (self._cost, now()))
         return task
 
     @cached_property
     def _fingerprint(self) -> Floats | None:
         return None if self._builtin else fingerprint(self._task)
+
+    @cached_property
+    def _neighbours(self) -> tuple[bool, Ints | None]:
+        """Whether blocks are of rows, and the edges along which they are read."""
+        by_rows, edges = neighbours(self._task)
+        return by_rows, edges
+
+    @property
+    def _by_rows(self) -> bool:
+        return self._neighbours[0]
+
+    @cached_property
+    def _sense(self) -> float:
+        return sense_of(self._task)
+
+    @property
+    def _cost(self) -> float:
+        """The objective, negated if it is maximised."""
+        return self._sense * self.objective
 
     def _in_input_shape(self, values: Any) -> Any:
         return self._data.expand(values.ravel()) if self._on_points else values
@@ -135,23 +154,29 @@ class Fit(Table):
 
     @property
     def duals(self) -> list[Any]:
-        """The dual value of each declared constraint, in the data's units, if CVXPY solved it."""
+        """The dual value of each declared constraint, in the data's units.
+
+        A built-in's own solver, and one that you attach, give none.
+        """
+        if callable(self._duals):  # They cost a pass of their own, so they wait to be asked for.
+            self._duals = self._duals()
         return list(self._duals or [])
 
     @cached_property
     def objective(self) -> float:
         """The problem's objective at `mu`."""
-        return objective_of(self._task, self._values, self.tolerance, self._helpers)
+        return self._sense * objective_of(self._task, self._values, self.tolerance, self._helpers)
 
     @property
     def bound(self) -> float | None:
-        """The solver's own lower bound on the objective, if it gives one."""
-        return self._bound if self._gap is None else self.objective - self._gap
+        """The solver's own bound on the best objective, if it gives one."""
+        bound = self._bound if self._gap is None else self._cost - self._gap
+        return None if bound is None else self._sense * bound
 
     @property
     def gap(self) -> float | None:
-        """`objective` less `bound`."""
-        return self._gap if self._bound is None else max(self.objective - self._bound, 0.0)
+        """How far `objective` is from `bound`."""
+        return self._gap if self._bound is None else max(self._cost - self._bound, 0.0)
 
     @cached_property
     def certificate(self) -> Certificate:
@@ -183,13 +208,13 @@ class Fit(Table):
 
     @property
     def _has_regions(self) -> bool:
-        on_graph = self._on_points and self._data.edges is not None
-        return not self._by_rows and (on_graph or not is_vector(self._values.shape))
+        by_rows, edges = self._neighbours
+        return edges is not None or not (by_rows or is_vector(self._values.shape))
 
     @cached_property
     def _partition(self) -> tuple[Ints, Floats]:
-        edges = self._data.edges if self._on_points else None
-        return read_partition(self._values, edges, self.tolerance, self._by_rows)
+        by_rows, edges = self._neighbours
+        return read_partition(self._values, edges, self.tolerance, by_rows)
 
     @cached_property
     def labels(self) -> Ints:
@@ -216,7 +241,7 @@ class Fit(Table):
         if self._has_regions:
             values = self._partition[1]
             return records(
-                REGION, np.arange(values.size), np.bincount(self.labels.ravel()), value=values
+                REGION, np.arange(len(values)), np.bincount(self.labels.ravel()), value=values
             )
         mu = self.mu if self._by_rows else self.mu.ravel()
         starts, stops = np.r_[0, self.jumps], np.r_[self.jumps, len(mu)]

@@ -19,11 +19,11 @@ from .selection import Selection
 if TYPE_CHECKING:
     from .fit import Fit
 
-PICKLE_FORMAT = 2
+PICKLE_FORMAT = 3
 STORED = (
     *("problem", "params", "solver", "status", "tolerance", "objective"),
-    *("_values", "_predicted", "_details", "_marks", "_bound", "_gap", "_duals", "_helpers"),
-    *("_builtin", "_has_details", "_on_points", "_by_rows", "_fingerprint"),
+    *("_values", "_predicted", "_details", "_marks", "_bound", "_gap", "_helpers"),
+    *("_builtin", "_has_details", "_on_points", "_neighbours", "_sense", "_fingerprint"),
 )
 
 
@@ -34,6 +34,7 @@ def stored_state(fit: Fit) -> Params:
         "format": PICKLE_FORMAT,
         "_arguments": fit._task.arguments if arguments is None else arguments,
         "_variables": fit._named,
+        "_duals": fit.duals,
         "data": {field.name: getattr(fit._data, field.name) for field in fields(Data)},
         "selection": fit.selection and vars(fit.selection),
     }
@@ -71,6 +72,9 @@ def upgraded(state: Params) -> Params:
             "_duals": [],
             "_helpers": None,
         }
+    if version <= 2:
+        edges = state["data"].get("edges") if state["_on_points"] else None
+        state |= {"_neighbours": (state.pop("_by_rows"), edges), "_sense": 1.0}
     return state
 
 

@@ -19,9 +19,7 @@ from ..base.errors import NoMinimiserError, SolverError
 from ..base.regions import grid_edges
 from ..base.sums import ones_if_none
 from ..base.types import Bools, Floats, Params
-from ..core.declarations.expressions import assign
-from ..core.measures.losses import named_variables, point_losses, probe_values
-from ..core.problems.answer import Answer
+from ..core.measures.losses import point_losses
 from ..core.problems.binding import bind, position_order
 from ..core.problems.jobs import run_jobs
 from ..core.problems.problem import Problem
@@ -141,27 +139,6 @@ def _joined(folds: list[Scored], n: int) -> Scored:
     mean = float(sum(totals)) / n
     error = np.sqrt(max(sum(squares) / n - mean * mean, 0.0) / n) if np.isfinite(mean) else 0.0
     return Scored(mean, max(failures), float(error), sum(misfits))
-
-
-def is_blurred(task: Task, kind: str) -> bool:
-    """Tell whether μ lies on the points but reaches each through its neighbours, as in a blur."""
-    if task.problem.traits.parts_are_complete or not task.on_points or task.data.y.size < 3:
-        return False
-    declared, variable = task.declare()
-    helpers = probe_values(declared)
-    losses = []
-    mu = next(
-        value for v, value in zip(declared.variables(), helpers, strict=True) if v is variable
-    )
-    for _ in range(2):
-        assign(declared, helpers)
-        losses.append(
-            point_losses(
-                task, Answer(mu, variables=named_variables(declared), helpers=helpers), kind
-            )
-        )
-        mu.flat[mu.size // 2] /= 2
-    return int(np.sum(~np.isclose(losses[0], losses[1], 1e-12, 0, equal_nan=True))) > 1
 
 
 def within_one_error(scores: list[Scored], best: int) -> int:

@@ -11,7 +11,7 @@ from ..base.progress import progress_bar
 from ..base.sums import local_scale
 from ..base.tables import cell
 from ..base.types import Params
-from ..core.measures.losses import loss_kind, point_losses
+from ..core.measures.losses import is_blurred, loss_kind, point_losses
 from ..core.problems.binding import bind, check_names, read_for
 from ..core.problems.pilot import Pilot
 from ..core.problems.problem import Problem
@@ -23,7 +23,7 @@ from ..inputs.arrays import whole_number
 from ..inputs.data import Data
 from ..results.fit import Fit
 from ..results.selection import Selection
-from .cross_validation import Scored, cross_validate, is_blurred, within_one_error
+from .cross_validation import Scored, cross_validate, within_one_error
 from .piloting import pilot_for
 from .searching import Grid, Search, search_grid, selection_of
 from .squeezing import squeeze
@@ -218,7 +218,7 @@ def tune(
             return _criterion(found, pilot, rows, method, route)
 
         search = search_grid(found, candidates, score, local_scale(data.y), grid or {})
-        if method == "cv" and is_blurred(first, kind):
+        if method == "cv" and is_blurred(first):
             best = within_one_error(search.scores, search.best)
             search = search._replace(best=best, rule="as the simplest within one standard error")
         chosen = search.candidates[search.best]

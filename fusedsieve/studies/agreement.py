@@ -9,7 +9,7 @@ from ..base.types import EPS, Floats
 from ..core.declarations.backends import FINISHED
 from ..core.measures.losses import mu_scale, stands_for_y
 from ..core.measures.objective import infeasibility_of
-from ..core.measures.tolerances import gap_tolerance
+from ..core.measures.tolerances import gap_tolerance, optimum_size
 from ..core.problems.task import Task
 from ..results.fit import Fit
 from .report import Row
@@ -62,18 +62,21 @@ def distances(task: Task, mu: Floats, reference: Floats) -> Floats:
 
 def compared_row(name: str, fit: Fit, reference: Fit, task: Task, seconds: float) -> Row:
     """Judge a fit against the reference."""
-    excess = fit.objective - reference.objective
+    excess = fit._cost - reference._cost
     mu = fit._values
     gap = fit.certificate.gap if _certified(task) else excess
     distance = float(np.abs(fit.mu - reference.mu).max())
     row = Row(name, fit.objective, gap, distance, len(fit.blocks), "agrees", seconds)
     broken = infeasibility_of(task, mu, fit.tolerance, fit._helpers)
-    allowed = gap_tolerance(task, abs(reference.objective), OBJECTIVE_TOLERANCE)
-    allowed += 16 * EPS * abs(reference.objective)
+    allowed = gap_tolerance(task, optimum_size(task, reference._cost), OBJECTIVE_TOLERANCE)
+    allowed += 16 * EPS * abs(reference._cost)
     if fit.status == "time_limit":
         # What it has so far must not contradict the reference.
         beaten = excess < -allowed and task.problem.discrete and not broken
-        if beaten or (fit.bound or -np.inf) > reference.objective + allowed:
+        if (
+            beaten
+            or (fit._cost - (np.inf if fit.gap is None else fit.gap)) > reference._cost + allowed
+        ):
             return row._replace(status="differs", note="its bounds exclude the reference")
         reached = "" if fit.bound is None else f", lower bound {fit.bound:.7g}, gap {fit.gap:.3g}"
         return row._replace(
@@ -96,7 +99,7 @@ def compared_row(name: str, fit: Fit, reference: Fit, task: Task, seconds: float
         return row
     near = (
         broken * local <= IMPRECISE * FEASIBILITY_TOLERANCE * whole
-        and abs(excess) <= IMPRECISE * max(allowed, OBJECTIVE_TOLERANCE * abs(reference.objective))
+        and abs(excess) <= IMPRECISE * max(allowed, OBJECTIVE_TOLERANCE * abs(reference._cost))
         and apart <= IMPRECISE * DISTANCE_TOLERANCE * whole
     )
     if near and fit.solver not in ("callable", "rational") and reference.certificate.ok:

@@ -15,7 +15,8 @@ from ..base.types import Params
 from ..core.declarations.expressions import is_integer
 from ..core.measures.losses import mu_scale, reading_tolerance
 from ..core.measures.objective import READING_TOLERANCE
-from ..core.measures.tolerances import gap_tolerance
+from ..core.measures.tolerances import gap_tolerance, optimum_size
+from ..core.plans.direct import direct_for
 from ..core.problems.answer import Answer
 from ..core.problems.binding import prepare
 from ..core.problems.foreign import ForeignSolver
@@ -50,7 +51,7 @@ def _reason_to_leave_out(task: Task, solver: str, integer: bool) -> str | None:
 
 
 def _branch(task: Task, reference: Fit) -> Answer:
-    tolerance = gap_tolerance(task, abs(reference.objective))
+    tolerance = gap_tolerance(task, optimum_size(task, reference._cost))
     found = branch_and_bound(*task.declare(), tolerance)
     if found is None or found[1] is None:
         raise UnsuitableSolverError("too many choices to search")
@@ -110,8 +111,10 @@ def crosscheck(
 ) -> Report:
     """Solve one input with the exact solver and with others, and compare.
 
-    The reference is the problem's own solver, or else its default CVXPY solver, and must pass its
-    certificate. Another agrees if it is feasible, its objective is within 1e-6 of the reference's
+    The reference is the problem's own solver, or ours for its reading, or else its default CVXPY
+    solver, and must pass its certificate.
+
+    Another agrees if it is feasible, its objective is within 1e-6 of the reference's
     and, where the minimiser is unique, its answer is within 1e-4 of the local scale. A CVXPY solver
     that narrowly misses a certified reference is "imprecise", which does not fail the check.
 
@@ -138,10 +141,11 @@ def crosscheck(
     reasons = _default_solvers(task) if listed is None else {}
     chosen = list(reasons if listed is None else listed)
     inexact = Route(allow_inexact=True)
+    is_ours = task.problem.has_solver or direct_for(task).plan is not None
     if task.problem.has_solver and task.data.y.size <= 100_000:
         solve_task(task, inexact)  # Compile first, so that the time shown is the solver's.
     started = perf_counter()
-    reference = solve_task(task, Route(time_limit=None if task.problem.has_solver else time_limit))
+    reference = solve_task(task, Route(time_limit=None if is_ours else time_limit))
     rows = [reference_row(reference, task, perf_counter() - started)]
     with progress_bar(len(chosen), "solvers") as tick:
         for solver in chosen:

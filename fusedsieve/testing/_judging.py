@@ -13,7 +13,7 @@ from ..base.types import Floats
 from ..core.declarations.backends import LOCAL
 from ..core.measures.losses import mu_scale
 from ..core.measures.objective import infeasibility_of, objective_of
-from ..core.measures.tolerances import gap_tolerance
+from ..core.measures.tolerances import gap_tolerance, optimum_size
 from ..core.problems.answer import Answer
 from ..core.problems.binding import prepare
 from ..core.problems.foreign import ForeignSolver
@@ -65,8 +65,8 @@ def _compare_objectives(
     task: Task, mu: Floats, reference: Fit, rtol: float, got: Floats
 ) -> Failure | None:
     relative = rtol if reference.exact else max(rtol, OBJECTIVE_TOLERANCE)
-    least, failures = reference.objective, []
-    allowed = gap_tolerance(task, abs(least), relative)
+    least, failures = reference._cost, []
+    allowed = gap_tolerance(task, optimum_size(task, least), relative)
     for reading in (0.0, rtol * task.scale):
         objective = objective_of(task, mu, reading)
         excess = float(beyond_rounding(np.array(objective - least), 8 * abs(least)))

@@ -26,8 +26,8 @@ def test_a_declaration_alone_is_enough(mine):
     fit = fs.solve("mine", y, lam2=2)
     assert_allclose(fit.mu, fs.fusion(y, 2).mu, atol=1e-6)
     assert fit.objective == pytest.approx(fs.fusion(y, 2).objective)
-    assert not fit.exact
-    assert "solved by CLARABEL" in repr(fit)
+    assert fit.exact
+    assert "solved by CLARABEL" in repr(fs.solve("mine", y, lam2=2, time_limit=60))
     assert fit.plot().lines
     assert fs.crosscheck(mine, y, lam2=2).ok
     assert fit.certificate.ok

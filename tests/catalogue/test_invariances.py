@@ -109,7 +109,7 @@ def same_choice(change, fit):
             change is not row_order
             and np.linalg.matrix_rank(fit.params["design"][: rows // 2]) == columns
         )
-    if method == "cv" and fs.problems()[fit.problem].discrete:  # Rounding decides among ties.
+    if method == "cv" and not fs.problems()[fit.problem].unique:  # Rounding decides among ties.
         return False
     if change is shift:
         return "l1_bound" not in fit.params

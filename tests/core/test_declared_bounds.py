@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import cvxpy as cp
 import numpy as np
 import pytest
-from support import blocky, declared
+from support import blocky, unread
 
 import fusedsieve as fs
 from fusedsieve.certificates import conic, segmentation
@@ -64,7 +64,7 @@ def test_too_many_integers_are_not_searched():
 
 
 def test_a_bound_that_is_too_loose_says_so_and_does_not_pass(monkeypatch):
-    real, problem = proofs.lower_bound, declared()
+    real, problem = proofs.lower_bound, unread()
     monkeypatch.setattr(proofs, "lower_bound", lambda *a: (real(*a)[0] - 1, real(*a)[1]))
     right, wrong = (fs.certify(problem, Y, mu, lam2=1) for mu in (fs.fusion(Y, 1), Y))
     assert (right.ok, wrong.ok) == (False, False)
@@ -78,7 +78,7 @@ def test_a_bound_that_is_too_loose_says_so_and_does_not_pass(monkeypatch):
 
 
 def test_a_true_certificate_is_proved_only_where_the_declaration_is_solved(monkeypatch):
-    problem, best = declared(), fs.fusion(Y, 1)
+    problem, best = unread(), fs.fusion(Y, 1)
     problem.certificate(lambda mu, y, lam2: 0.0)
     assert fs.certify(problem, Y, best, lam2=1).proved
     monkeypatch.setattr(declared_route, "LONGEST_SECOND_OPINION", 5)

@@ -91,7 +91,7 @@ def test_a_stored_fit_is_not_judged_by_a_new_definition(change):
     declared(**change)
     with pytest.raises(ValueError, match="was redefined"):
         assert pickle.loads(stored).certificate
-    assert "solved by CLARABEL" in repr(pickle.loads(stored))
+    assert "solved exactly" in repr(pickle.loads(stored))
 
 
 def test_an_image_reaches_the_declaration_as_it_is():

@@ -23,6 +23,8 @@ def stored(name):
 @pytest.mark.parametrize("part", PARTS, ids=lambda part: part.__name__)
 def test_a_user_s_program_gives_the_same_answers(part):
     pinned = json.loads((HERE / "answers.json").read_text())[part.__name__]
+    if "declared" in pinned:  # Its formula is now read, and solved exactly.
+        pinned["declared"][4:6] = "exact", True
     assert_same(answers(part), pinned, part.__name__)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from ...base.errors import SolverError, UnsuitableSolverError, unknown
 from ...base.lazy import cp
 from ...base.types import Params
+from ...certificates.conic import Conic, unexplained_share
 from .expressions import is_integer, is_local, move_tangents
 
 # These get a problem's linear declaration where it has one.
@@ -60,8 +61,9 @@ TIME_LIMIT = {
 
 
 ORDINARY = (1e-3, 1e4)  # Sizes of data that Clarabel is first given as they are.
-LOCAL = "local_optimum"
+LOCAL, INACCURATE = "local_optimum", "optimal_inaccurate"
 FINISHED = ("optimal", LOCAL)
+BELIED = 1e-3
 # The gap of a tangent that moves by this share is its square: far below any tolerance.
 SETTLED, MOST_TANGENTS = 1e-6, 500
 
@@ -146,6 +148,17 @@ def solve_in_units(
     return SimpleNamespace(x=x, z=z, obj_val=raw.obj_val * size, **kept)
 
 
+def conic_of(data: Params) -> Conic:
+    """Return the data that CVXPY made for Clarabel."""
+    return Conic(data.get("P"), data["c"], data["A"], data["b"], data["dims"])
+
+
+def _belies_itself(data: Params, raw: Any) -> bool:
+    """Tell whether Clarabel's own dual point leaves a gap that no tolerance explains."""
+    with np.errstate(all="ignore"):
+        return unexplained_share(conic_of(data), np.array(raw.x), np.array(raw.z)) > BELIED
+
+
 def _problem_data(problem: cp.Problem, solver: str, options: Params) -> tuple[Params, Any, Any]:
     takes_integers = solver in cp.reductions.solvers.defines.INSTALLED_MI_SOLVERS
     with suppress(cp.SolverError):
@@ -191,6 +204,8 @@ def _run_once(problem: cp.Problem, solver: str, deadline: float, options: Params
                 outcome = Outcome("solver_error", False, message=own)
             except Exception as error:  # Each solver has its own way to refuse an option.
                 raise SolverError(f"{solver} failed: {error}") from error
+            if outcome.status == "optimal" and solver == "CLARABEL" and _belies_itself(data, raw):
+                outcome = outcome._replace(status=INACCURATE)
             if outcome.status == "optimal":
                 return outcome
             if outcome.has_values:

@@ -74,6 +74,21 @@ def assign(declared: cp.Problem, values: Sequence[Any]) -> None:
         variable.save_value(value)
 
 
+def whole_entries(variable: cp.Variable) -> Any:
+    """Return an index for the entries that must be whole numbers; None if none must."""
+    given = variable.attributes["boolean"] or variable.attributes["integer"]
+    return None if not given else ... if given is True else tuple(given)
+
+
+def round_integers(declared: cp.Problem) -> None:
+    """Make whole what a solver left nearly whole: a large constant can make the rest count."""
+    for variable in declared.variables():
+        if (at := whole_entries(variable)) is not None:
+            values = np.array(variable.value, float)
+            values[at] = values[at].round() + 0.0
+            variable.save_value(values)
+
+
 def value_of(expression: Any) -> Floats:
     """Evaluate quietly: outside its domain an expression is NaN."""
     with np.errstate(all="ignore"), warnings.catch_warnings():

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import lru_cache
-from typing import Any
-
 import numpy as np
 
 from ...base.lazy import cp
 from ...base.sums import ones_if_none, spread
 from ...base.types import Floats, Params
-from ..declarations.expressions import assign, given_name, summands, value_of
+from ..declarations.expressions import assign, given_name, value_of
 from ..problems.answer import Answer
 from ..problems.parts import Part
-from ..problems.problem import Problem
 from ..problems.task import Task
+from ..reading.atoms import SQUARE
+from ..reading.curves import Line, Scaled
+from ..reading.terms import Norms, Term
+from .loss_terms import loss_terms, read_losses
 from .objective import READING_TOLERANCE, declared_at
 
 
@@ -52,70 +49,6 @@ def stands_for_y(task: Task) -> bool:
     return task.on_points and not task.problem.parts.prediction
 
 
-def _pointwise(term: Any) -> Floats | None:
-    """Return the values that a term adds up, if it is a sum of a kind that we know."""
-    kind = type(term).__name__
-    values = [value_of(arg) for arg in term.args]
-    if kind == "Sum":
-        return values[0]
-    if kind == "norm1":
-        return np.abs(values[0])
-    if kind == "quad_over_lin":
-        return values[0] ** 2 / values[1]
-    if kind == "MulExpression" and values[0].shape == values[1].shape:
-        return values[0] * values[1]
-    inner = term.args[0] if kind.startswith("Power") and term.p.value == 2 else term
-    if (
-        type(inner).__name__.startswith("Pnorm") and inner.p == 2
-    ):  # A norm ranks as its square does.
-        return value_of(inner.args[0]) ** 2
-    return None
-
-
-def declared_losses(task: Task, mu: Floats, helpers: Sequence[Any] | None) -> Floats | None:
-    """Read each point's loss, weight included, off the declaration; None if it cannot be told.
-
-    The loss is the terms that change with y. If those are linear in μ, as −y·μ is, it is also the
-    sums over the points that no parameter scales, such as Σ exp μ.
-    """
-
-    def terms_of(changed: Task) -> list[tuple[float, Any]]:
-        declared = declared_at(changed, mu, helpers)
-        return [] if declared is None else list(summands(declared.objective.expr))
-
-    def moved(changed: Task) -> list[bool]:
-        others = [factor * value_of(term) for factor, term in terms_of(changed)]
-        if len(others) != len(found):
-            return [True] * len(found)
-        return [
-            not np.allclose(a * value_of(b), other, 1e-12, 0)
-            for (a, b), other in zip(found, others, strict=True)
-        ]
-
-    found = terms_of(task)
-    y = task.data.y
-    on_y = moved(task.with_values((y + np.roll(y, 1) + y.max()) / 3.001))
-    chosen = list(itertools.compress(found, on_y))
-    if chosen and all(term.is_affine() for _, term in chosen):
-        floats = {
-            k: 1.01 * v + 0.01
-            for k, v in task.arguments.items()
-            if isinstance(v, float | int) and not isinstance(v, bool)
-        }
-        try:
-            on_params = moved(replace(task, arguments=task.arguments | floats))
-        except Exception:  # Some parameter takes whole numbers only.
-            return None
-        chosen = [pair for pair, a, b in zip(found, on_y, on_params, strict=True) if a or not b]
-    total = np.zeros(y.size)
-    for factor, term in chosen:
-        values = _pointwise(term)
-        if values is None or values.size != y.size:
-            return None
-        total += factor * values.ravel()
-    return total if chosen else None
-
-
 def probe_values(declared: cp.Problem) -> list[Floats]:
     """Return the same arbitrary values in (0, 1) for every variable, each time."""
     rng = np.random.default_rng(0)
@@ -129,29 +62,40 @@ def named_variables(declared: cp.Problem) -> Params:
     }
 
 
+def _is_squared_error(task: Task) -> bool:
+    """Tell whether the loss that was read is a multiple of the prediction's squared error."""
+    (declared, variable), terms = task.declared, loss_terms(task) or []
+    forms = {kind for term, _ in terms if isinstance(term, Term) for kind in term.curve.form}
+    if not (predicts(task) and forms <= {Line, Scaled, SQUARE}):
+        return False
+    assign(declared, probe_values(declared))
+    errors = task.data.y - predicted(task, value_of(variable), named_variables(declared))
+    squares = ones_if_none(task.data.weights, errors) * errors**2
+    ratios = read_losses(task, task.reading.current())[squares != 0] / squares[squares != 0]
+    return bool(np.allclose(ratios, ratios[:1], 1e-6, 0))
+
+
 def loss_kind(task: Task) -> str:
     """Say how points are scored: "attached", "squared", "declared" (read off it) or "unknown"."""
     if task.problem.parts.loss:
         return "attached"
     if task.problem.traits.parts_are_complete:
         return "squared"
-    declared, variable = task.declare()
-    y = task.data.y
-    ratios: list[float] = []
-    # Huber's loss is squared error near the data, so look far from them too.
-    for size in (1.0, 1e3 * (1 + np.abs(y).max())):
-        helpers = [size * value for value in probe_values(declared)]
-        assign(declared, helpers)
-        with np.errstate(all="ignore"):
-            losses = declared_losses(task, value_of(variable), helpers)
-            if losses is None or not predicts(task):
-                return "unknown" if losses is None and not ratios else "declared"
-            errors = y - predicted(task, value_of(variable), named_variables(declared))
-            squares = ones_if_none(task.data.weights, y) * errors**2
-            ratios += (losses / squares)[squares != 0].tolist()
-        if not np.allclose(ratios, ratios[:1], 1e-6, 0):
-            return "declared"
-    return "squared"
+    if loss_terms(task) is None:
+        return "unknown"
+    return "squared" if task.once("is_squared", lambda: _is_squared_error(task)) else "declared"
+
+
+def is_blurred(task: Task) -> bool:
+    """Tell whether μ lies on the points but reaches each through its neighbours, as in a blur."""
+    if task.problem.traits.parts_are_complete or not task.on_points:
+        return False
+    span = task.reading.span_of(task.declared[1])
+    rows = (
+        each.entries.rows if isinstance(each, Norms) else each.rows
+        for each, _ in loss_terms(task) or ()
+    )
+    return any((each.as_matrix()[:, span] != 0).sum(axis=1).max() > 1 for each in rows if each)
 
 
 def point_losses(task: Task, answer: Answer, kind: str) -> Floats:
@@ -161,28 +105,17 @@ def point_losses(task: Task, answer: Answer, kind: str) -> Floats:
     if kind == "attached" and (part := task.problem.parts.loss):
         return weights * _at_points(task, part, "loss", answer.mu, variables)
     if kind == "declared":
-        losses = declared_losses(task, answer.mu, answer.helpers)
-        return np.full(weights.size, np.inf) if losses is None else losses
+        if loss_terms(task) is None or declared_at(task, answer.mu, answer.helpers) is None:
+            return np.full(weights.size, np.inf)
+        return read_losses(task, task.reading.current())
     return weights * (task.data.y - predicted(task, answer.mu, variables)) ** 2
 
 
-@lru_cache(maxsize=64)
-def _known_kinds(problem: Problem) -> dict[frozenset[str], str]:
-    return {}
-
-
 def _in_y_s_units(task: Task) -> bool:
-    """Tell whether μ predicts y itself under squared error. Reading a declaration once will do."""
-    problem = task.problem
-    if not stands_for_y(task):
-        return False
-    if problem.traits.parts_are_complete:
-        return True
-    known = _known_kinds(problem)
-    parts = frozenset(problem.parts.stored())
-    if parts not in known:
-        known[parts] = loss_kind(task)
-    return known[parts] == "squared"
+    """Tell whether μ predicts y itself, under squared error or a built-in's own loss."""
+    return stands_for_y(task) and (
+        task.problem.traits.parts_are_complete or loss_kind(task) == "squared"
+    )
 
 
 def mu_scale(task: Task, mu: Floats) -> tuple[float, float]:

@@ -11,7 +11,13 @@ from ...base.lazy import cp
 from ...base.types import Floats
 from ...solvers.means import read_partition
 from ..declarations.backends import default_solver, run_solver
-from ..declarations.expressions import assign, move_tangents, value_of, worst_violation
+from ..declarations.expressions import (
+    assign,
+    move_tangents,
+    round_integers,
+    value_of,
+    worst_violation,
+)
 from ..problems.task import Task
 
 # A numerical solver's values this close, as a share of the local scale, are read as equal.
@@ -24,7 +30,7 @@ def declared_at(task: Task, mu: Floats, helpers: Sequence[Any] | None = None) ->
 
     `helpers` has a value for every variable. Without it they take their best values for `mu`.
     """
-    declared, variable = task.declare()
+    declared, variable = task.declared
     shapes = [v.shape for v in declared.variables()]
     if helpers is not None and shapes == [np.shape(value) for value in helpers]:
         assign(declared, helpers)
@@ -39,6 +45,7 @@ def declared_at(task: Task, mu: Floats, helpers: Sequence[Any] | None = None) ->
         else:
             return None
     variable.save_value(mu)
+    round_integers(declared)
     move_tangents(declared)
     return declared
 
@@ -50,7 +57,21 @@ def objective_of(
     if part := task.problem.parts.objective:
         return float(task.call(part, snapped(task, mu, tolerance)))
     declared = declared_at(task, mu, helpers)
-    return np.inf if declared is None else value_of(declared.objective).item()
+    return np.inf if declared is None else declared_value(task)
+
+
+def declared_value(task: Task) -> float:
+    """Return the declaration's objective, at the values that its variables have."""
+    value: float = value_of(task.declared[0].objective).item()
+    if np.isnan(value) and not task.reading.unread:  # CVXPY's 0·log 0, at the edge of a domain.
+        return task.reading.value(task.reading.current())
+    return value
+
+
+def sense_of(task: Task) -> float:
+    """Return −1 if the declaration maximises, so that the objective here is its negative."""
+    maximises = not task.problem.parts.objective and hasattr(task.declared[0], "was_maximised")
+    return -1.0 if maximises else 1.0
 
 
 def infeasibility_of(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...base.sums import spread, typical_weight
+from ..declarations.expressions import summands
 from ..problems.task import Task
 
 RELATIVE_GAP = 1e-7
@@ -19,6 +20,12 @@ def least_size(objective: float, gap: float) -> float:
     if not np.isfinite(objective + gap):
         return 0.0
     return max(objective - max(gap, 0.0) * (1 + GAP_ROUNDING), -objective, 0.0)
+
+
+def optimum_size(task: Task, objective: float, gap: float = 0.0) -> float:
+    """Do the same for a task, leaving out the constant in its declaration."""
+    constant = 0.0 if task.problem.traits.parts_are_complete else task.reading.constant
+    return min(least_size(objective - constant, gap), least_size(objective, gap))
 
 
 def _typical_residual(task: Task) -> float:
@@ -46,7 +53,9 @@ def _gap_scale(task: Task, size: float, relative: float) -> GapScale:
         return GapScale(*task.ask(part, mass, task.step))
     if task.problem.traits.parts_are_complete:  # So the loss is in squared units.
         return GapScale(mass * relative * scale**2, mass * _typical_residual(task) ** 2)
-    floor = 1e-3 * mass * min(scale, scale**2)  # This suits a squared loss and an absolute one.
+    # This suits a squared loss and an absolute one. A small factor on them all buys no slack.
+    factors = (abs(factor) for factor, _ in summands(task.declared[0].objective.expr))
+    floor = 1e-3 * mass * min(scale, scale**2) * min(max(factors, default=1.0), 1.0)
     return GapScale(floor, floor + size * scale / spread(data.seen))
 
 

@@ -19,7 +19,7 @@ class Answer(NamedTuple):
     bound: float | None = None
     gap: float | None = None
     variables: Params | None = None  # The declaration's other named variables.
-    duals: list[Any] | None = None  # One for each declared constraint.
+    duals: Any = None  # One for each declared constraint, or a function that finds those.
     helpers: list[Floats] | None = None  # The value of every variable, in CVXPY's order.
     hint: Any = None  # An iterative solver's guess at the duals, for the certificate to verify.
 

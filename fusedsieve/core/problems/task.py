@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -14,9 +15,12 @@ from ...base.types import Floats, Params
 from ...inputs.arrays import LARGEST, as_floats, finite_array, is_vector, whole_number
 from ...inputs.data import Data
 from ..declarations.backends import PREFER_LINEAR
-from ..declarations.convexity import require_convex
+from ..declarations.convexity import minimising, require_convex
+from ..reading.record import Reading
 from .parts import Part, call_by_name
 from .problem import Problem
+
+Result = TypeVar("Result")
 
 
 @dataclass(slots=True)
@@ -37,6 +41,12 @@ class Task:
 
     def __setstate__(self, state: tuple[None, Params]) -> None:
         Task.__init__(self, **state[1])  # Older pickles hold the fields by name.
+
+    def once(self, name: str, work: Callable[[], Result]) -> Result:
+        """Do some work for this task, unless it has been done."""
+        if name not in self.memo:
+            self.memo[name] = work()
+        return cast(Result, self.memo[name])
 
     def shaped(self, values: Any) -> Any:
         """Give one value a point the shape in which the problem sees y."""
@@ -115,17 +125,27 @@ class Task:
     @property
     def step(self) -> float:
         """The typical step between neighbouring values of y."""
-        return typical_step(self.data.seen, self.prices())
+        return self.once("step", lambda: typical_step(self.data.seen, self.prices()))
 
     @property
     def scale(self) -> float:
         """The local scale of y, which tolerances follow."""
-        return local_scale(self.data.seen, self.prices())
+        return self.once("scale", lambda: local_scale(self.data.seen, self.prices()))
 
     def declare(self, solver: str | None = None) -> tuple[cp.Problem, cp.Variable]:
         """Call the declaration that suits `solver`."""
         mu = cp.Variable(self.mu_shape, name="mu")
         linear = self.problem.parts.linear if solver in PREFER_LINEAR else None
-        declared = self.call(linear or self.problem.parts.declaration, mu)
+        declared = minimising(self.call(linear or self.problem.parts.declaration, mu))
         require_convex(self.problem.name, declared, mu)
         return declared, mu
+
+    @property
+    def declared(self) -> tuple[cp.Problem, cp.Variable]:
+        """One declaration and its μ, for all who only evaluate it."""
+        return self.once("declared", self.declare)
+
+    @property
+    def reading(self) -> Reading:
+        """What that declaration says."""
+        return self.once("reading", lambda: Reading(self.declared[0]))

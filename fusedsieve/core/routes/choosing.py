@@ -7,11 +7,14 @@ import numpy as np
 from ...base.errors import SolverError, UnsuitableSolverError
 from ...base.types import Floats, Params
 from ..declarations.backends import FINISHED
+from ..declarations.expressions import assign
+from ..measures.losses import named_variables
+from ..plans.direct import direct_for
+from ..plans.iterating import best_attempt
 from ..problems.answer import Answer, Solution
 from ..problems.problem import BUILTINS
 from ..problems.task import Task
 from .cvxpy_route import solve_with_cvxpy
-from .iterating import best_attempt
 
 
 class Route(NamedTuple):
@@ -64,15 +67,44 @@ def _rational_answer(task: Task) -> Answer:
     )
 
 
-def find_answer(task: Task, route: Route = DEFAULT_ROUTE, start: Floats | None = None) -> Answer:
-    """Solve. "exact" is the problem's own solver, which may take a `start`, or else CVXPY."""
-    solver, time_limit, allow_inexact, options = route
-    if solver != "rational" and (solver != "exact" or not task.problem.has_solver):
-        return solve_with_cvxpy(
-            task, None if solver == "exact" else solver, time_limit, allow_inexact, options
+def _read_answer(task: Task, start: Floats | None) -> Answer | None:
+    """Solve the declaration as it was read, if our solvers take it."""
+    direct, (declared, mu) = direct_for(task), task.declared
+    try:
+        found = direct.solved(
+            start.ravel() if start is not None and start.size == task.reading.size else None
         )
-    if time_limit is not None or options is not None:
-        raise ValueError("time_limit and solver_options are for CVXPY solvers; name one in solver=")
-    if solver == "rational":
-        return _rational_answer(task)
-    return _finished(task, _own_answer(task, start), allow_inexact)
+    except SolverError as error:
+        raise SolverError(f"{task.problem.name} is {error.status}: {error}", error.status) from None
+    if found is None:
+        return None
+    helpers = task.reading.split(found.mu)
+    assign(declared, helpers)
+    return found._replace(
+        mu=mu.value.copy(),
+        variables=named_variables(declared),
+        duals=direct.duals,
+        helpers=helpers,
+        hint=None,
+    )
+
+
+def find_answer(task: Task, route: Route = DEFAULT_ROUTE, start: Floats | None = None) -> Answer:
+    """Solve. "exact" is the problem's own solver, or else ours for its reading, or else CVXPY.
+
+    An iterative solver may begin at `start`.
+    """
+    solver, time_limit, allow_inexact, options = route
+    for_cvxpy = time_limit is not None or options is not None
+    if solver == "rational" or (solver == "exact" and task.problem.has_solver):
+        if for_cvxpy:
+            raise ValueError(
+                "time_limit and solver_options are for CVXPY solvers; name one in solver="
+            )
+        if solver == "rational":
+            return _rational_answer(task)
+        return _finished(task, _own_answer(task, start), allow_inexact)
+    if solver == "exact" and not for_cvxpy and (found := _read_answer(task, start)):
+        return found
+    named = None if solver == "exact" else solver
+    return solve_with_cvxpy(task, named, time_limit, allow_inexact, options)

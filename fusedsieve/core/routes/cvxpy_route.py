@@ -5,19 +5,39 @@ from __future__ import annotations
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from ...base.errors import SolverError
 from ...base.lazy import cp
 from ...base.types import Params
-from ..declarations.backends import FINISHED, Outcome, default_solver, installed_solver
+from ..declarations.backends import (
+    FINISHED,
+    INACCURATE,
+    Outcome,
+    default_solver,
+    installed_solver,
+    run_solver,
+)
 from ..declarations.deadline import run_within
-from ..declarations.expressions import is_integer, value_of
+from ..declarations.expressions import (
+    assign,
+    is_integer,
+    round_integers,
+    substitute,
+    value_of,
+    whole_entries,
+)
 from ..measures.losses import named_variables, reading_tolerance
 from ..measures.objective import objective_of, violation
+from ..measures.tolerances import RELATIVE_GAP, RELATIVE_INFEASIBILITY, gap_tolerance, optimum_size
+from ..plans.direct import direct_for, read_evidence
+from ..plans.separable import SeparablePlan
 from ..problems.answer import Answer
 from ..problems.task import Task
 from .rescaling import carry_over, rescaled, units_for
 
-BROKEN = 1e-4  # A violation of this share of the local scale is no solver's tolerance.
+# A violation of this share of the local scale is no solver's tolerance, and nor is such a gap.
+BROKEN = 1e-4
 
 
 def _duals(declared: cp.Problem) -> list[Any]:
@@ -37,24 +57,55 @@ def read_answer(
 ) -> Answer:
     """Accept what a solver left in a declaration, or say how it stopped."""
     _require_values(task, solver, outcome)
+    is_judged = not task.problem.traits.parts_are_complete
+    if is_judged and outcome.status in FINISHED and not _holds_when_whole(task, declared, mu):
+        outcome = outcome._replace(status=INACCURATE)
     values = value_of(mu).copy()
-    answer = Answer(
-        values, solver, outcome.status, reading_tolerance(task, values), bound=outcome.bound
-    )
-    answer = answer._replace(variables=named_variables(declared), duals=_duals(declared))
-    if not task.problem.traits.parts_are_complete:
+    tolerance, variables = reading_tolerance(task, values), named_variables(declared)
+    answer = Answer(values, solver, outcome.status, tolerance, bound=outcome.bound)
+    answer = answer._replace(variables=variables, duals=_duals(declared))
+    if is_judged:
         answer = answer._replace(helpers=[value_of(v) for v in declared.variables()])
-        if (
-            outcome.status in FINISHED
-            and declared.constraints
-            and violation(task, declared, values) > BROKEN
-        ):
-            answer = answer._replace(status="optimal_inaccurate")
+        if outcome.status in FINISHED and _is_plainly_wrong(task, declared, answer):
+            answer = answer._replace(status=INACCURATE)
     return _accepted(task, answer, allow_inexact)
 
 
+def _holds_when_whole(task: Task, declared: cp.Problem, mu: cp.Variable) -> bool:
+    """Round the integers, solving for the rest if need be; tell whether that cost nothing."""
+    whole = [v for v in declared.variables() if whole_entries(v) is ...]
+    claimed = value_of(declared.objective).item() if whole else 0.0
+    round_integers(declared)
+    if not whole or violation(task, declared, value_of(mu)) <= RELATIVE_INFEASIBILITY:
+        return True
+    kept = [variable.value for variable in declared.variables()]
+    rest = substitute(declared, {id(v): cp.Constant(v.value) for v in whole})
+    if not rest.variables() or run_solver(rest, default_solver(rest)).status != "optimal":
+        assign(declared, kept)
+        return False
+    lost = value_of(declared.objective).item() - claimed
+    return bool(lost <= gap_tolerance(task, optimum_size(task, claimed), BROKEN))
+
+
+def _is_plainly_wrong(task: Task, declared: cp.Problem, answer: Answer) -> bool:
+    """Run the checks that cost little beside a CVXPY solve."""
+    if declared.constraints and violation(task, declared, answer.mu) > BROKEN:
+        return True
+    x = np.concatenate([value.ravel() for value in answer.helpers or ()])
+    if x.size != task.reading.size or not isinstance(direct_for(task).plan, SeparablePlan):
+        return False
+    points = task.reading.points
+    found = read_evidence(task, x.clip(points.lower, points.upper))
+    # A solver's own tolerances are absolute as well, so it is allowed the looser of two.
+    allowed = gap_tolerance(task, 0.0, BROKEN)
+    return bool(
+        found and found.gap > max(BROKEN / RELATIVE_GAP * (found.tolerance or 0.0), allowed)
+    )
+
+
 def _advice(task: Task) -> str:
-    return "try solver='exact'" if task.problem.has_solver else "try another solver"
+    is_fast = task.problem.has_solver or direct_for(task).plan
+    return "try solver='exact'" if is_fast else "try another solver"
 
 
 def _require_values(task: Task, solver: str, outcome: Outcome) -> None:

@@ -10,9 +10,10 @@ from ...base.errors import SolverError, UnsuitableSolverError
 from ...base.lazy import cp
 from ...base.types import EPS
 from ...certificates.evidence import Evidence
-from ..declarations.expressions import is_integer, is_local, value_of
-from ..measures.objective import declared_at, objective_of
-from ..measures.tolerances import gap_tolerance, least_size
+from ..declarations.expressions import is_integer, is_local
+from ..measures.objective import declared_at, declared_value, objective_of
+from ..measures.tolerances import gap_tolerance, optimum_size
+from ..plans.direct import direct_for, read_evidence
 from ..problems.answer import Answer
 from ..problems.task import Task
 from ..routes.cvxpy_route import solve_with_cvxpy
@@ -33,7 +34,7 @@ def _integer_evidence(task: Task, objective: float, tolerance: float, made_by: s
                 least = objective_of(task, rival.mu, rival.tolerance, rival.helpers)
                 method = f"too large to prove: compared with the answer of {solver}"
                 # Its integers are whole only to 1e-6, and its objective is no better.
-                doubt = 10 * gap_tolerance(task, abs(least))
+                doubt = 10 * gap_tolerance(task, optimum_size(task, least))
                 return Evidence(objective - least, None, method, False, doubt)
     return Evidence(
         np.inf, None, "too large to prove, and no other solver is at hand to compare with", False
@@ -41,9 +42,12 @@ def _integer_evidence(task: Task, objective: float, tolerance: float, made_by: s
 
 
 def _bound(
-    task: Task, declared: cp.Problem, objective: float, tolerance: float, made_by: str
+    task: Task, declared: cp.Problem, objective: float, made_by: str
 ) -> tuple[Evidence, float]:
     """Return what the declaration shows, and how far some other answer beats the candidate."""
+    if (read := read_evidence(task, task.reading.current())) is not None:
+        return read, read.gap if read.gap < np.inf else 0.0
+    tolerance = gap_tolerance(task, optimum_size(task, objective))  # It only steers the effort.
     if is_integer(declared):
         found = _integer_evidence(task, objective, tolerance, made_by)
         return found, found.gap if found.gap < np.inf else 0.0
@@ -58,34 +62,43 @@ def _bound(
         found = found._replace(method=method, verified=False)
     elif objective - relaxed.value <= tolerance < found.gap:
         found = found._replace(method="the dual bound from the declaration is too loose to tell")
+    elif found.gap <= tolerance < found.gap + relaxed.assumed:
+        method = "duality gap, from the declaration, if a minimiser lies near the solver's answer"
+        found = found._replace(method=method, verified=False)
     return found, objective - relaxed.value
 
 
-def declared_evidence(task: Task, answer: Answer, objective: float, tolerance: float) -> Evidence:
+def declared_evidence(task: Task, answer: Answer, objective: float) -> Evidence:
     """Judge by the declaration. An attached certificate counts only if that does not refute it."""
     attached = task.problem.parts.certificate
     claimed = task.call(attached, answer.mu) if attached else None
-    if claimed is not None and not claimed >= -tolerance:
-        return Evidence(
-            np.inf, objection=f"the attached certificate is wrong: it gave the gap {claimed:.3g}"
-        )
-    if claimed is not None and answer.mu.size > LONGEST_SECOND_OPINION:
+    if claimed is not None and not claimed >= -gap_tolerance(task, optimum_size(task, objective)):
+        wrong = f"the attached certificate is wrong: it gave the gap {claimed:.3g}"
+        return Evidence(np.inf, objection=wrong)
+    if (
+        claimed is not None
+        and answer.mu.size > LONGEST_SECOND_OPINION
+        and not direct_for(task).plan
+    ):
         return Evidence(float(claimed), verified=False)
     declared = declared_at(task, answer.mu, answer.helpers)
     if declared is None:
         return Evidence(np.inf, method="no values of the other variables suit it")
     # An attached objective may differ from the declared one, which is what the bound is on.
-    value = value_of(declared.objective).item()
-    found, beaten_by = _bound(task, declared, value, tolerance, answer.solver)
-    found = found._replace(rounding=found.rounding + 16 * EPS * least_size(value, found.gap))
+    value = declared_value(task)
+    found, beaten_by = _bound(task, declared, value, answer.solver)
+    if found.tolerance is None:
+        size = optimum_size(task, value, found.gap)
+        found = found._replace(tolerance=gap_tolerance(task, size) + 16 * EPS * size)
     if claimed is None:
         return found
-    if beaten_by > claimed + 2 * (tolerance + found.rounding):
+    allowed = (found.tolerance or 0.0) + found.rounding
+    if beaten_by > claimed + 2 * allowed:
         wrong = (
             f"the attached certificate is wrong: it gave the gap {claimed:.3g}, but another "
             f"answer is better by {beaten_by:.3g}"
         )
         return found._replace(objection=wrong)
-    if found.gap <= max(claimed, tolerance + found.rounding):
+    if found.gap <= max(claimed, allowed):
         return found._replace(method="duality gap")
     return Evidence(float(claimed), verified=False)

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...base.lazy import cp
 from ...base.types import Floats
-from ...certificates.conic import Conic, is_infeasible, lower_bound
-from ..declarations.backends import ACCURACY, conic_unit, solve_in_units
+from ...certificates.conic import far_charge, is_infeasible, lower_bound
+from ..declarations.backends import ACCURACY, conic_of, conic_unit, solve_in_units
 from ..declarations.expressions import is_local, substitute, value_of
 
 MOST_INTEGERS, MOST_NODES = 200, 3000  # Past these, branch and bound gives up.
@@ -27,6 +27,7 @@ class Relaxed(NamedTuple):
     x: Floats | None = None
     value: float = np.inf
     columns: Any = None  # Where each variable lies in x.
+    assumed: float = 0.0  # How much of the bound rests on where a minimiser lies.
 
     def value_of(self, variable: cp.Variable) -> Floats:
         """Return a variable's part of the solver's point."""
@@ -43,7 +44,7 @@ def dual_bound(declared: cp.Problem, tolerance: float, enough: float = np.inf) -
         data, chain, inverse = declared.get_problem_data(
             "CLARABEL", ignore_dpp=is_local(declared), solver_opts={}
         )
-    conic = Conic(data.get("P"), data["c"], data["A"], data["b"], data["dims"])
+    conic = conic_of(data)
     offset = float(inverse[-1]["offset"])
     best = Relaxed()
     for options, unit in itertools.product(ACCURACY["CLARABEL"], (conic_unit(data), None)):
@@ -58,7 +59,8 @@ def dual_bound(declared: cp.Problem, tolerance: float, enough: float = np.inf) -
             bound, dual = (
                 lower_bound(conic, x, z) if "Infeasible" not in str(raw.status) else (-np.inf, z)
             )
-        if bound + offset > best.bound:
+            assumed = far_charge(conic, x, dual)
+        if bound + offset - assumed > best.bound - best.assumed:
             solved = "Solved" in str(raw.status)
             best = Relaxed(
                 bound + offset,
@@ -66,8 +68,9 @@ def dual_bound(declared: cp.Problem, tolerance: float, enough: float = np.inf) -
                 x,
                 raw.obj_val + offset if solved else np.inf,
                 data["param_prob"].var_id_to_col,
+                assumed,
             )
-        if best.bound >= min(enough, best.value - tolerance):
+        if best.bound - best.assumed >= min(enough, best.value - tolerance):
             break
     return best
 
@@ -119,26 +122,32 @@ def branch_and_bound(
     boxes = [np.where(is_binary, [[0.0], [1.0]], [[-np.inf], [np.inf]])]
     least = np.inf
     best = None
+
+    def bound_within(sides: Floats) -> Relaxed:
+        has.value = 1.0 * np.isfinite(sides)
+        limits.value = np.where(np.isfinite(sides), sides, [[-1.0], [1.0]])
+        return dual_bound(node, tolerance, to_beat - tolerance)
+
     for _ in range(MOST_NODES):
         if not boxes:
             return least, best
         sides = boxes.pop()
-        has.value = 1.0 * np.isfinite(sides)
-        limits.value = np.where(np.isfinite(sides), sides, [[-1.0], [1.0]])
-        found = dual_bound(node, tolerance, to_beat - tolerance)
+        found = bound_within(sides)
         if found.bound >= to_beat - tolerance:
             least = min(least, found.bound)
             continue
         if found.x is None:
             return None
-        values = found.value_of(free)
-        worst = int(np.abs(values - values.round()).argmax())
-        if abs(values[worst] - values[worst].round()) <= WHOLE:
-            least = min(least, found.bound)
-            if found.value < to_beat:
-                to_beat = found.value
-                best = found.value_of(mu)
-            continue
+        values = found.value_of(free).clip(*sides)
+        apart = np.where(sides[0] < sides[1], np.abs(values - values.round()), -1.0)
+        worst = int(apart.argmax())
+        if apart[worst] <= WHOLE:  # Times a large constant, even so little may matter.
+            whole = bound_within(np.array([values.round()] * 2)) if apart[worst] > 0 else found
+            if whole.value < to_beat:
+                to_beat, best = whole.value, whole.value_of(mu)
+            if apart[worst] <= 0 or whole.value <= found.bound + 2 * tolerance:
+                least = min(least, found.bound)
+                continue
         below, above = sides.copy(), sides.copy()
         below[1, worst] = np.floor(values[worst])
         above[0, worst] = np.ceil(values[worst])

@@ -13,11 +13,11 @@ from ..measures.objective import (
     objective_of,
     snapped,
 )
-from ..measures.tolerances import RELATIVE_INFEASIBILITY, gap_tolerance, least_size
+from ..measures.tolerances import RELATIVE_INFEASIBILITY, gap_tolerance, optimum_size
+from ..plans.iterating import best_attempt
 from ..problems.answer import Answer
 from ..problems.task import Task
 from ..routes.choosing import Route, find_answer
-from ..routes.iterating import best_attempt
 from .certificate import Certificate
 from .declared import declared_evidence
 
@@ -65,8 +65,11 @@ def certify_task(task: Task, answer: Answer) -> Certificate:
     elif has_proof:
         found = _own_evidence(task, answer, objective)
     else:
-        found = declared_evidence(task, answer, objective, gap_tolerance(task, abs(objective)))
-    tolerance = gap_tolerance(task, least_size(objective, found.gap)) + found.rounding
+        found = declared_evidence(task, answer, objective)
+    tolerance = found.tolerance
+    if tolerance is None:
+        tolerance = gap_tolerance(task, optimum_size(task, objective, found.gap))
+    tolerance += found.rounding
     objection = found.objection
     # A slightly infeasible point may be slightly below the optimum, but not by this much.
     if feasible and found.gap < -(100 if infeasibility else 1) * tolerance:

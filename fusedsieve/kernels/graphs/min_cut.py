@@ -65,7 +65,7 @@ def build_network(
 
 
 @inlined
-def _measure_distances(net: Network, start: int, stop: int) -> tuple[int, bool]:
+def measure_distances(net: Network, start: int, stop: int) -> tuple[int, bool]:
     """Search back from the deficits. Return the queue's end, and whether any excess was reached."""
     end, live = start, False
     for slot in range(start, stop):
@@ -122,7 +122,7 @@ def _discharge(net: Network, v: int, waiting: int, limit: int) -> int:
 
 
 @inlined
-def _push_downhill(net: Network, start: int, end: int) -> None:
+def push_downhill(net: Network, start: int, end: int) -> None:
     """Move excess toward the deficits, furthest nodes first so that it gathers on the way."""
     for slot in range(end - 1, start - 1, -1):
         v = net.queue[np.uint64(slot)]
@@ -204,9 +204,9 @@ def refine(net: Network, start: int, stop: int, resumed: bool) -> Ints:
                 _centre(net, start, stop)
             resumed = True
             while live and steps < STEPS_A_CALL:
-                end, live = _measure_distances(net, start, stop)
+                end, live = measure_distances(net, start, stop)
                 if live:
-                    _push_downhill(net, start, end)
+                    push_downhill(net, start, end)
                 steps += stop - start
         if live:
             later[postponed, 0], later[postponed, 1], later[postponed, 2] = start, stop, resumed

@@ -1,0 +1,217 @@
+"""Reading an expression entry by entry: as affine, or as a curve of one affine row each."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from ...base.lazy import cp
+from ...base.types import Ints
+from .affine import Affine, Rows, Taps, UnreadableError, Values, picked, require_small, stacked
+from .algebra import scaled, total
+from .atoms import ELEMENTWISE, largest, smallest, soft_largest
+from .curves import Curve, Line
+
+# Atoms that only move entries about. What they do to an array of places says where each goes.
+MOVING = frozenset(
+    {"index", "special_index", "reshape", "transpose", "Promote", "broadcast_to"}
+    | {"Hstack", "Vstack", "Concatenate", "conj", "real", "nonneg_wrap", "nonpos_wrap"}
+)
+ALONG_AN_AXIS: dict[str, Callable[..., Curve]] = {
+    "max": largest,
+    "min": smallest,
+    "Sum": lambda *curves: reduce(total, curves),
+    "log_sum_exp": lambda *curves: reduce(soft_largest, curves),
+}
+MOST_PIECES = 32  # That such an atom may combine into one curve.
+COUPLED = "it ties several entries together"
+
+
+def kind_of(expression: Any) -> str:
+    """Return the name of a node's class."""
+    return type(expression).__name__
+
+
+def constant_of(expression: Any) -> Any:
+    """Return a constant's value, which may be a sparse matrix."""
+    if (value := expression.value) is None:
+        raise UnreadableError("a parameter in it has no value")
+    if np.iscomplexobj(value):
+        raise UnreadableError("it is complex")
+    return value if hasattr(value, "tocsr") else np.asarray(value, float)
+
+
+def flat_constant(expression: Any, shape: tuple[int, ...]) -> Values:
+    """Return a constant as one number, or else flat over `shape`."""
+    while kind_of(expression) in ("Promote", "broadcast_to"):
+        expression = expression.args[0]
+    value = constant_of(expression)
+    value = value.toarray() if hasattr(value, "toarray") else value
+    return value.item() if value.size == 1 else np.broadcast_to(value, shape).ravel()
+
+
+def places_of(expression: Any) -> Ints:
+    """Return the numbers of an expression's entries, in its own shape."""
+    return np.arange(expression.size).reshape(expression.shape)
+
+
+def sources(atom: Any) -> Any:
+    """Return where each entry of a moving atom comes from, among its arguments' in a row."""
+    if kind_of(atom) == "index" and atom.args[0].ndim == 1:
+        start, stop, step = (getattr(atom.key[0], end) for end in ("start", "stop", "step"))
+        # −1 is past the front.
+        return slice(start, None if stop is None or stop < 0 else stop, step)
+    ends = np.cumsum([arg.size for arg in atom.args])
+    places = [places_of(arg) + (end - arg.size) for arg, end in zip(atom.args, ends, strict=True)]
+    return np.asarray(atom.numeric(places)).astype(np.intp).ravel()
+
+
+def spreading(argument: Any, shape: tuple[int, ...]) -> Any:
+    """Return where each entry comes from when an argument is broadcast to `shape`."""
+    if argument.size == math.prod(shape):
+        return slice(None)
+    return np.broadcast_to(places_of(argument), shape).ravel()
+
+
+def groups_of(atom: Any) -> Ints:
+    """Return a row for each entry of a reducing atom, with the places of what it reduces."""
+    places, axis = places_of(atom.args[0]), getattr(atom, "axis", None)
+    if axis is not None:
+        places = np.moveaxis(places, axis, range(-np.size(axis), 0))
+    return places.reshape(atom.size, -1)
+
+
+def scaling(atom: Any) -> tuple[Values, Any] | None:
+    """Return the factor and the other argument, if an atom multiplies entries by a constant."""
+    kind, args = kind_of(atom), atom.args
+    if kind == "NegExpression":
+        return -1.0, args[0]
+    if kind == "DivExpression" and args[1].is_constant():
+        return np.divide(1.0, flat_constant(args[1], atom.shape)), args[0]
+    if kind == "multiply" and (args[0].is_constant() or args[1].is_constant()):
+        factor, other = args if args[0].is_constant() else args[::-1]
+        return flat_constant(factor, atom.shape), other
+    return None
+
+
+def linear_map(atom: Any) -> tuple[Any, Any] | None:
+    """Return the matrix that a linear atom applies to an argument's entries, and that argument."""
+    from scipy import sparse
+
+    kind, args = kind_of(atom), atom.args
+    if kind == "Sum":
+        groups = groups_of(atom)
+        starts = np.arange(len(groups) + 1) * groups.shape[1]
+        return sparse.csr_array((np.ones(groups.size), groups.ravel(), starts)), args[0]
+    if kind == "cumsum" and args[0].ndim == 1:
+        require_small(atom.size**2)
+        return np.tri(atom.size), args[0]
+    if kind in ("convolve", "conv") and args[0].is_constant():
+        kernel, shape = constant_of(args[0]).ravel(), (atom.size, args[1].size)
+        return sparse.diags_array(kernel, offsets=-np.arange(kernel.size), shape=shape), args[1]
+    if kind != "MulExpression" or max(arg.ndim for arg in args) > 2:
+        return None
+    if args[0].is_constant():
+        left, copies = constant_of(args[0]), args[1].shape[1] if args[1].ndim == 2 else 1
+        left = left.reshape(-1, args[1].size // copies)
+        return left if copies == 1 else sparse.kron(left, sparse.eye_array(copies), "csr"), args[1]
+    if args[1].is_constant():
+        right, copies = constant_of(args[1]), args[0].shape[0] if args[0].ndim == 2 else 1
+        right = right.reshape(args[0].size // copies, -1).T
+        return right if copies == 1 else sparse.kron(sparse.eye_array(copies), right, "csr"), args[
+            0
+        ]
+    return None
+
+
+class Entries:
+    """Reads expressions in some variables, which lie in x in the order given."""
+
+    def __init__(self, variables: Sequence[Any]) -> None:
+        self.width = sum(variable.size for variable in variables)
+        places, start = np.arange(self.width)[None], 0
+        self._taps = {}
+        for variable in variables:
+            own = places[:, start : start + variable.size]
+            self._taps[variable.id] = Taps(own, np.ones((1, 1)), self.width)
+            start += variable.size
+
+    def affine(self, expression: Any) -> Affine:
+        """Read an affine expression."""
+        kind, shape = kind_of(expression), expression.shape
+        if isinstance(expression, cp.Variable):
+            return Affine(self._taps[expression.id], 1.0, 0.0)
+        if expression.is_constant():
+            return Affine(None, 0.0, flat_constant(expression, shape))
+        if kind == "AddExpression":
+            return reduce(Affine.plus, (self._spread(arg, shape) for arg in expression.args))
+        if found := scaling(expression):
+            return self._spread(found[1], shape).scaled(found[0])
+        if kind in MOVING:
+            parts, sizes = [*map(self.affine, expression.args)], [a.size for a in expression.args]
+            whole = parts[0] if len(parts) == 1 else stacked(parts, sizes, self.width)
+            return whole.take(sources(expression))
+        if found := linear_map(expression):
+            return self.affine(found[1]).mapped(found[0])
+        raise UnreadableError(f"there is no rule for {kind}")
+
+    def _spread(self, argument: Any, shape: tuple[int, ...]) -> Affine:
+        if argument.is_constant():
+            return Affine(None, 0.0, flat_constant(argument, shape))
+        return self.affine(argument).take(spreading(argument, shape))
+
+    def curve(self, expression: Any, at: Any = slice(None)) -> tuple[Rows | None, Curve]:
+        """Read the entries `at` of an expression as a curve of some rows; a constant has none."""
+        kind, args = kind_of(expression), expression.args
+        if kind in MOVING and not expression.is_constant():
+            return self._moved(expression, at)
+        if expression.is_affine():
+            rows, scale, offset = self.affine(expression).take(at)
+            return rows, Line(scale, offset)
+
+        def inside(argument: Any) -> tuple[Rows | None, Curve]:
+            places = spreading(argument, expression.shape)
+            return self.curve(argument, at if isinstance(places, slice) else places[at])
+
+        if found := scaling(expression):
+            rows, inner = inside(found[1])
+            return rows, scaled(picked(found[0], at), inner)
+        if kind == "AddExpression":
+            rows, curves = _on_one_row(map(inside, args))
+            return rows, reduce(total, curves)
+        if kind in ELEMENTWISE:
+            rows, curves = _on_one_row(map(inside, args))
+            return rows, ELEMENTWISE[kind](expression, *curves)
+        if kind in ALONG_AN_AXIS and args[0].size <= MOST_PIECES * expression.size:
+            pieces = groups_of(expression)[at].T
+            rows, curves = _on_one_row(self.curve(args[0], piece) for piece in pieces)
+            return rows, ALONG_AN_AXIS[kind](*curves)
+        raise UnreadableError(
+            COUPLED if expression.size < args[0].size else f"there is no rule for {kind}"
+        )
+
+    def _moved(self, atom: Any, at: Any) -> tuple[Rows | None, Curve]:
+        """Follow entries into the one argument that they all come from."""
+        ends = np.cumsum([arg.size for arg in atom.args])
+        places = np.arange(ends[-1])[sources(atom)][at]
+        first, last = np.searchsorted(ends, [places.min(), places.max()], "right")
+        if first == last:
+            return self.curve(atom.args[first], places - (ends[first] - atom.args[first].size))
+        if not atom.is_affine():
+            raise UnreadableError("it stacks different functions inside another")
+        rows, scale, offset = self.affine(atom).take(at)
+        return rows, Line(scale, offset)
+
+
+def _on_one_row(parts: Iterable[tuple[Rows | None, Curve]]) -> tuple[Rows | None, list[Curve]]:
+    shared, curves = None, []
+    for rows, curve in parts:
+        if rows is not None and shared is not None and not shared.equals(rows):
+            raise UnreadableError(COUPLED)
+        shared = rows if shared is None else shared
+        curves.append(curve)
+    return shared, curves

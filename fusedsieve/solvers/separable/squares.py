@@ -1,0 +1,90 @@
+"""Squared error with any prices on edges, brought into the form that the built-in solvers take.
+
+Unequal prices are their mean plus a linear term, which moves the data. An ℓ1 term in proportion to
+the weights is a soft threshold of the answer, and bounds that all points share are a clip.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...base.edges import Edges
+from ...base.sums import largest_dual
+from ...base.types import EPS, Floats
+from ...kernels.fusion.thresholds import soft
+from ..chains.fusion import fuse
+from ..graphs.graph import fuse_graph
+
+LARGEST_CENTRE = 1e100  # Sums of squares must not overflow.
+
+
+class Squares(NamedTuple):
+    """Σ weight·(x − centre)² + l1·|x|, within [lower, upper]."""
+
+    weight: Floats
+    centre: Floats
+    l1: Floats
+    lower: Any
+    upper: Any
+
+
+def shared_value(values: Any) -> float | None:
+    """Return the one value that all entries have, to rounding, if there is one."""
+    least, most = float(np.min(values)), float(np.max(values))
+    return most if least == most or most - least <= 8 * EPS * abs(least) < np.inf else None
+
+
+def _isotonic(y: Floats, w: Floats, edges: Edges, sign: int) -> Floats:
+    """Fit a chain that may only rise, or only fall. The price of the other way is then linear."""
+    from scipy.optimize import isotonic_regression
+
+    prices = edges.up if sign > 0 else -edges.down
+    y = y - edges.pulls(prices) / (2 * w) if prices.any() else y
+    return np.asarray(isotonic_regression(y, weights=w, increasing=sign > 0).x)
+
+
+def _fused(y: Floats, w: Floats, edges: Edges, lam1: float) -> tuple[Floats, Floats | None] | None:
+    up, down, slant = edges.up, edges.down, None
+    if not np.array_equal(up, down):
+        most = 2 * largest_dual(y, w)  # A larger price is as good as infinite, and would swamp y.
+        if not w.all():
+            return None
+        for sign, allowed, other in ((1, up, down), (-1, down, up)):
+            if edges.ends is None and other.min() >= most >= allowed.max():
+                return np.asarray(soft(_isotonic(y, w, edges, sign), lam1)), None
+        if max(up.max(), down.max()) > most:
+            return None
+        slant, up = (up - down) / 2, (up + down) / 2
+        y = y - edges.pulls(slant) / (2 * w)
+    common = shared_value(w)
+    unit = common or float(w.max())
+    weights = None if common else w / unit
+    if edges.ends is not None:
+        found = fuse_graph(y, weights, edges.pairs, up / (2 * unit), lam1)
+        return found.mu, 2 * unit * found.duals.astype(float) + (0.0 if slant is None else slant)
+    price = shared_value(up) if up.size else 0.0
+    if common or w.all():
+        return fuse(y, weights, (up if price is None else price) / (2 * unit), lam1), None
+    if price is None:
+        return None
+    seen = w > 0  # A gap may as well take the value before it.
+    levels = fuse(y[seen], w[seen] / unit, price / (2 * unit), lam1)
+    return levels[np.maximum(seen.cumsum() - 1, 0)], None
+
+
+def solve_squares(loss: Squares, edges: Edges) -> tuple[Floats, Floats | None] | None:
+    """Return the minimiser, and on a graph its duals; or None if no built-in solver suits."""
+    w, lower, upper = loss.weight, shared_value(loss.lower), shared_value(loss.upper)
+    lam1: float | None = 0.0
+    if loss.l1.any():
+        lam1 = None if loss.l1[w == 0].any() else shared_value(loss.l1[w > 0] / (2 * w[w > 0]))
+    if lam1 is None or lower is None or upper is None or not w.any():
+        return None
+    if max(loss.centre.max(), -loss.centre.min()) > LARGEST_CENTRE:
+        return None
+    found = _fused(loss.centre, w, edges, lam1)
+    if found is not None and (lower > -np.inf or upper < np.inf):
+        found[0].clip(loss.lower, loss.upper, out=found[0])
+    return found

@@ -1,0 +1,101 @@
+"""A random declaration is read rightly and solved to a proof, or else it is left to CVXPY."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from core.formulas import random_problem
+from draws import TIMES
+
+import fusedsieve as fs
+from fusedsieve.core.plans.direct import Direct
+from fusedsieve.core.reading.record import Reading
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning:cvxpy")
+
+
+def by_clarabel(problem):
+    """Return its status, and the least value of the objective that is minimised."""
+    try:
+        problem.solve("CLARABEL", ignore_dpp=True)
+    except cp.SolverError:
+        return "failed", None
+    return problem.status, problem.value * (-1 if isinstance(problem.objective, cp.Maximize) else 1)
+
+
+def check_reading(problem, seed):
+    """Compare values directly, since the solver's own test would hide a misreading."""
+    reading, (mu,) = Reading(problem), problem.variables()
+    if not reading.unread and np.all(reading.points.lower <= reading.points.upper):
+        x = (
+            np.random.default_rng(seed)
+            .uniform(0.1, 2, mu.size)
+            .clip(reading.points.lower, reading.points.upper)
+        )
+        mu.save_value(x.reshape(mu.shape))
+        expected = reading.sense * problem.objective.value
+        assert not np.isfinite(expected) or reading.value(x) == pytest.approx(
+            expected, 1e-10, 1e-10
+        )
+
+
+def check_solution(problem, mu):
+    status, least = by_clarabel(problem)
+    theirs, direct = mu.value, Direct(problem, Reading(problem))
+    try:
+        value = fs.solve_cvxpy(problem) * direct.reading.sense
+    except fs.SolverError as error:
+        assert "infinity" in str(error) or "not finite" in str(error)  # No minimiser is attained.
+        return
+    if problem.status != "optimal":
+        assert status != "optimal" or not np.isfinite(least), problem.status
+        return
+    assert all(np.max(rule.violation()) <= 1e-12 for rule in problem.constraints + mu.domain)
+    assert not status.startswith("infeasible") or np.abs(mu.value).min() == 0
+    solved, plan = direct.solved(), direct.plan
+    proof = plan.evidence(solved.mu, solved)
+    assert proof.gap <= proof.tolerance
+    if status == "optimal" and np.isfinite(least):
+        assert value == pytest.approx(least, rel=2e-6, abs=2e-5)
+        wrong = (theirs.ravel() + 0.1).clip(
+            direct.reading.points.lower, direct.reading.points.upper
+        )
+        if direct.reading.excess(wrong) == 0:
+            excess = plan.value(wrong) - value
+            assert plan.evidence(wrong, solved).gap == pytest.approx(excess, rel=1e-6, abs=1e-8)
+    check_duals(problem, value)
+
+
+def check_duals(problem, value):
+    """With the constraints priced at their duals, the least value must stay."""
+    if not problem.constraints:
+        return
+    total = problem.objective.expr * (-1 if isinstance(problem.objective, cp.Maximize) else 1)
+    for rule in problem.constraints:
+        assert isinstance(rule, cp.constraints.Equality) or np.all(rule.dual_value >= 0)
+        total += cp.sum(cp.multiply(rule.dual_value, rule.expr))
+    status, least = by_clarabel(cp.Problem(cp.Minimize(total)))
+    if status == "optimal" and np.isfinite(least):
+        assert least == pytest.approx(value, rel=1e-5, abs=1e-4)
+
+
+@pytest.mark.parametrize("first", range(0, 240 * TIMES, 40))
+def test_every_spelling_is_solved_and_proved(first):
+    for seed in range(first, first + 40):
+        print("seed", seed)
+        problem, mu = random_problem(seed)
+        check_reading(problem, seed)
+        assert fs.explain(problem).fast, fs.explain(problem)
+        check_solution(problem, mu)
+
+
+@pytest.mark.parametrize("first", range(0, 200 * TIMES, 100))
+def test_a_near_miss_is_read_rightly_or_left_alone(first):
+    for seed in range(first, first + 100):
+        print("seed", seed)
+        problem, mu = random_problem(seed, miss=True)
+        check_reading(problem, seed)
+        if (found := fs.explain(problem)).fast:
+            check_solution(problem, mu)
+        else:
+            assert found.reason.startswith("`"), found.reason
+            assert "does not agree" not in found.reason
