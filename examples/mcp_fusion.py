@@ -1,6 +1,7 @@
 """The minimax concave penalty: fusion that does not shrink large jumps.
 
-It is not convex. The fit is a local solution, and its certificate checks stationarity.
+It is not convex, so the fit starts from a search over levels. Its certificate bounds the global
+optimum.
 """
 
 import cvxpy as cp

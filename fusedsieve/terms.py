@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,8 @@ __all__ = [
     "scad",
     "tv",
 ]
+
+SECANT = 1e-5  # Of the size at which a slope is taken from values.
 
 
 def _expression(x: Any) -> cp.Expression:
@@ -195,38 +198,64 @@ def quantile_loss(residuals: Any, quantile: Any = 0.5, weights: Any = None) -> c
     return cp.sum(losses if weights is None else cp.multiply(weights, losses))
 
 
-def concave(
-    x: Any, penalty: Callable[[Floats], Any], slope: Callable[[Floats], Any]
-) -> cp.Expression:
-    """Return Σ p(|xᵢ|) for a rising, concave p with the derivative `slope`.
+def _slope_of(penalty: Callable[[Floats], Any], t: Floats) -> Floats:
+    """Return the slope of a short secant, which starts at 0 where t does."""
+    low = t * (1 - SECANT)
+    high = np.where(t > 0, t * (1 + SECANT), SECANT**2 * (t.max(initial=0.0) or 1.0))
+    rise = np.asarray(penalty(high), float) - np.asarray(penalty(low), float)
+    return np.asarray(
+        np.where(rise < -1e-14 * np.abs(penalty(low)), -1.0, np.maximum(rise, 0.0) / (high - low))
+    )
 
-    This is not convex. It stands in the declaration as its tangent, a weighted ℓ1 norm, and `solve`
-    moves the tangent to each answer in turn until it stays. The fit is a local solution.
+
+def concave(
+    x: Any, penalty: Callable[[Floats], Any], slope: Callable[[Floats], Any] | None = None
+) -> cp.Expression:
+    """Return Σ p(|xᵢ|) for a rising, concave p, which is given as a function of an array.
+
+    This is not convex. On a chain, ``solver="global"`` finds the global optimum. In CVXPY it stands
+    as its tangent, a weighted ℓ1 norm.
+
+    Parameters
+    ----------
+    x : expression
+        Levels, steps or residuals, or their squares.
+    penalty : callable
+    slope : callable, optional
+        Its derivative, which may be infinite at 0. By default it is found from values.
+
+    Returns
+    -------
+    cvxpy.Expression
 
     Examples
     --------
     Reweighted ℓ1, which is the penalty log(1 + t/ε):
 
-    >>> float(fs.terms.concave([0, np.e - 1], np.log1p, lambda t: 1 / (1 + t)).value)
+    >>> float(fs.terms.concave([0, np.e - 1], np.log1p).value)
     1.0
     """
     sizes = cp.abs(_flat(x, None)[0])
     slopes = cp.Parameter(sizes.shape, nonneg=True, value=np.zeros(sizes.shape))
-    offset = cp.Parameter()
+    offset, derivative = cp.Parameter(), slope or partial(_slope_of, penalty)
 
     def touch_at(t: Floats) -> float:
         old = slopes.value
-        new = np.broadcast_to(np.asarray(slope(t), float), t.shape)
+        with np.errstate(all="ignore"):
+            new = np.broadcast_to(np.asarray(derivative(t), float), t.shape)
+            if np.any(steep := (t == 0) & ~(new < np.inf)):
+                new = np.where(steep, _slope_of(penalty, t), new)
         if not np.all((new >= 0) & np.isfinite(new)):
-            raise ValueError(
-                "the slope of a concave penalty must be finite and at least 0, at 0 too"
-            )
+            raise ValueError("the slope of a concave penalty must be at least 0, and finite past 0")
         slopes.value = new
         offset.value = np.sum(penalty(t) - new * t)
-        return float(np.abs(new - old).max() / (max(new.max(), old.max()) or 1.0))
+        # Slopes at 0 may be as good as infinite, and would hide any other's move.
+        moved = np.abs(new - old)[(t > 0) | (new > 2 * old)]
+        scale = np.maximum(new, old)[(t > 0) | (new > 2 * old)]
+        return float(moved.max() / scale.max()) if moved.any() else 0.0
 
     # By these the CVXPY route finds the term, and the reading sees through its tangent.
-    slopes.touch_at, slopes.penalty, slopes.slope = touch_at, penalty, slope
+    slopes.touch_at, slopes.penalty, slopes.slope = touch_at, penalty, derivative
     offset.is_tangent_offset = True
     touch_at(sizes.value if sizes.is_constant() else np.zeros(sizes.shape))
     return cp.sum(cp.multiply(slopes, sizes)) + offset

@@ -32,8 +32,7 @@ def test_a_model_works_through_the_whole_workbench(path):
     extreme = fs.solve(problem, y, **fixed, **{name: values[0]})
     assert fs.scoring.loss(fit, truth) < fs.scoring.loss(extreme, truth)
 
-    local = fit.status == "local_optimum"
-    assert (fit.certificate.ok, fit.certificate.proved) == (True, not local)
+    assert fit.certificate.proved
     assert fs.certify(problem, y, fit.mu, **fit.params).ok
     assert not fs.certify(problem, y, 1.05 * fit.mu, **fit.params).ok
     report = fs.crosscheck(problem, y, **fit.params)

@@ -11,6 +11,7 @@ from ..base.errors import SolverError
 from ..base.lazy import cp
 from ..base.tables import Table, abridged, counted
 from ..core.declarations.convexity import brief, minimising, require_convex
+from ..core.declarations.expressions import is_local, move_tangents
 from ..core.plans.direct import Direct, direct_for
 from ..core.plans.plan import NoPlanError
 from ..core.problems.binding import prepare
@@ -19,6 +20,7 @@ from ..core.reading.curves import Line, Rule
 from ..core.reading.limits import Limit
 from ..core.reading.record import Reading, kinds_of_rows
 from ..core.reading.terms import Term
+from ..core.routes.concave import chain_for, tangent_problem
 
 MOST_SHOWN = 12
 
@@ -81,7 +83,7 @@ def _explained(direct: Direct) -> Explanation:
     reading, reason = direct.reading, direct.reason
     if direct.plan is not None:
         try:
-            direct.test_reading(direct.plan, np.ones(reading.size))
+            direct.test_reading(direct.plan.value, np.ones(reading.size))
         except NoPlanError as error:
             reason = str(error)
     unread = reading.unread + reading.unread_limits
@@ -151,11 +153,18 @@ def explain(
         raise TypeError("explain needs y, and the parameters, to declare the problem")
     task = prepare(problem, y, weights, nan_policy, noise, params)
     found = _explained(direct_for(task))
-    return (
-        replace(found, fast=True, solver="by its own solver", reason="")
-        if task.problem.has_solver
-        else found
-    )
+    if task.problem.has_solver:
+        return replace(found, fast=True, solver="by its own solver", reason="")
+    if not is_local(task.declared[0]):
+        return found
+    try:
+        chain_for(task)
+    except NoPlanError as error:
+        move_tangents(task.declared[0], 0.0)
+        steps = _explained(tangent_problem(task))
+        solver = f"by reweighting from a few starts, each step {steps.solver}"
+        return replace(found, fast=steps.fast, solver=solver, reason=str(error))
+    return replace(found, fast=True, solver="by a search over levels, then reweighting", reason="")
 
 
 def solve_cvxpy(problem: cp.Problem, *, verbose: bool = False, warm_start: bool = True) -> float:

@@ -98,13 +98,14 @@ def solve(
     solver : str
         "exact" for the problem's own solver; if it has none, for ours where its declaration can
         be read (see `explain`), and else for CVXPY. Or "rational" for its plain reference in exact
-        fractions, or a CVXPY solver's name.
+        fractions, or a CVXPY solver's name. With `terms.concave`, "global" searches a chain for
+        the global optimum, and "local" only reweights.
     time_limit : float, optional
-        Seconds that a CVXPY solver may take.
+        Seconds that a CVXPY solver, or the global search, may take.
     allow_inexact : bool
         Return an answer that stopped short, with its `status`, in place of raising `SolverError`.
     solver_options : dict, optional
-        Settings for the CVXPY solver, laid over ours.
+        Settings for the CVXPY solver, laid over ours. For "local", ``{"start": mu}``.
     **params
         The problem's parameters.
 

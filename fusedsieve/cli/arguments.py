@@ -233,7 +233,11 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     check.add_argument(
         "--solver", action="append", help="a solver to compare; repeat it (default: all that suit)"
     )
-    fit.add_argument("--solver", default="exact", help="exact (the default), or a CVXPY solver")
+    fit.add_argument(
+        "--solver",
+        default="exact",
+        help="exact (the default), a CVXPY solver, or global for a concave penalty",
+    )
     fit.add_argument(
         "--allow-inexact", action="store_true", help="accept an answer that stopped short"
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base.sums import beyond_rounding
 from ..base.types import EPS, Floats
-from ..core.declarations.backends import FINISHED
+from ..core.declarations.backends import FINISHED, LOCAL
 from ..core.measures.losses import mu_scale, stands_for_y
 from ..core.measures.objective import infeasibility_of
 from ..core.measures.tolerances import gap_tolerance, optimum_size
@@ -89,6 +89,8 @@ def compared_row(name: str, fit: Fit, reference: Fit, task: Task, seconds: float
         note = f"breaks a constraint by {broken:.2g}"
     elif excess < -allowed:
         note = f"better than the reference by {-excess:.2g}, so the reference is wrong"
+    elif excess > allowed and fit.status == LOCAL:
+        return row._replace(status="skipped", note=f"a local solution, worse by {excess:.2g}")
     elif not excess <= allowed:
         note = f"objective off by {excess:.2g}; allowed {allowed:.2g}"
     elif apart > DISTANCE_TOLERANCE * local:

@@ -88,7 +88,7 @@ def installed_solver(name: Any) -> str:
         raise UnsuitableSolverError(
             f"{upper} is not installed{extra}. Installed: {', '.join(installed)}"
         )
-    raise ValueError(unknown("solver", name, ["exact", "rational", *installed]))
+    raise ValueError(unknown("solver", name, ["exact", "rational", "global", "local", *installed]))
 
 
 def default_solver(problem: cp.Problem) -> str:
@@ -173,9 +173,11 @@ def _problem_data(problem: cp.Problem, solver: str, options: Params) -> tuple[Pa
     raise UnsuitableSolverError(f"{solver} does not take {kind} programmes")
 
 
-def _run_once(problem: cp.Problem, solver: str, deadline: float, options: Params) -> Outcome:
+def solve_convex(
+    problem: cp.Problem, solver: str, deadline: float = np.inf, options: Params | None = None
+) -> Outcome:
     """Go down the ladder of accuracies until the solver reaches one."""
-    options = dict(options)
+    options = dict(options or {})
     verbose, warm = options.pop("verbose", False), options.pop("warm_start", False)
     ladder = ACCURACY.get(solver, [{}])
     ladder = [ladder[0] | options] if options else ladder
@@ -228,10 +230,10 @@ def run_solver(
     """
     deadline = perf_counter() + (np.inf if time_limit is None else time_limit)
     if not is_local(problem):
-        return _run_once(problem, solver, deadline, options or {})
-    move_tangents(problem, to_zero=True)
+        return solve_convex(problem, solver, deadline, options)
+    move_tangents(problem, 0.0)
     for _ in range(MOST_TANGENTS):
-        outcome = _run_once(problem, solver, deadline, options or {})._replace(bound=None)
+        outcome = solve_convex(problem, solver, deadline, options)._replace(bound=None)
         if outcome.status != "optimal":
             return outcome
         if move_tangents(problem) <= SETTLED:

@@ -49,6 +49,10 @@ def require_convex(name: str, declared: Any, mu: cp.Variable | None) -> None:
         )
         raise ValueError(f"{name} is not convex: the term `{brief(term)}` {reason}")
     for constraint in declared.constraints:
+        if any(hasattr(leaf, "touch_at") for leaf in constraint.parameters()):
+            raise ValueError(
+                f"{name} has a concave penalty in a constraint; put it in the objective"
+            )
         if not constraint.is_dcp():
             raise ValueError(
                 f"{name} is not convex: the constraint `{brief(constraint)}` is neither "

@@ -122,9 +122,11 @@ def is_local(declared: cp.Problem) -> bool:
     return bool(_concave_terms(declared))
 
 
-def move_tangents(declared: cp.Problem, to_zero: bool = False) -> float:
-    """Make each concave term's tangent touch at the present values; return the largest change."""
+def move_tangents(declared: cp.Problem, size: float | None = None) -> float:
+    """Make each tangent touch at `size`, or at the present values; return the largest change."""
     changes = [0.0]
     for slopes, sizes in (term.args for term in _concave_terms(declared)):
-        changes.append(slopes.touch_at(np.zeros(sizes.shape) if to_zero else value_of(sizes)))
+        changes.append(
+            slopes.touch_at(value_of(sizes) if size is None else np.full(sizes.shape, size))
+        )
     return max(changes)

@@ -6,6 +6,7 @@ are tested against the declaration's own, at the answer and at seeded points.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -15,17 +16,18 @@ from ...base.errors import SolverError
 from ...base.lazy import cp
 from ...base.types import Floats
 from ...certificates.evidence import Evidence
-from ..declarations.expressions import assign, value_of
+from ..declarations.expressions import assign, move_tangents, value_of
 from ..problems.answer import Answer
 from ..problems.task import Task
 from ..reading.record import Reading
-from ..reading.terms import Unread
+from ..reading.terms import Unread, is_concave
 from .designs import smooth_regression
 from .disguises import disguised
 from .multipliers import multipliers
 from .newton import NewtonPlan
 from .plan import NoPlanError, Plan
 from .separable import SeparablePlan
+from .springs import springs
 
 AGREEMENT = 1e-9  # Of the sizes that the two objectives are summed from.
 DISTANCES = (1.0, 1e-3)  # Of the seeded points from the answer, in units of its range.
@@ -35,11 +37,11 @@ def _plan_for(reading: Reading) -> Plan:
     if unread := reading.unread + reading.unread_limits:
         raise NoPlanError(str(unread[0]))
     for term in reading.terms:
-        if any(getattr(kind, "name", "") == "concave" for kind in term.curve.form):
+        if is_concave(term.curve):
             raise NoPlanError(str(Unread(term.source, "its penalty is not convex")))
     if not (reading.others or reading.norms):
         return SeparablePlan(reading)
-    if plan := disguised(reading):
+    if plan := disguised(reading) or springs(reading):
         return plan
     if regression := smooth_regression(reading):
         return NewtonPlan(regression, reading.size)
@@ -69,11 +71,16 @@ class Direct:
         except NoPlanError as error:
             self.reason = str(error)
 
-    def solved(self, start: Floats | None = None) -> Answer | None:
-        """Return our answer, with x as its `mu`; or None, and then `reason` says why."""
+    def solved(self, start: Floats | None = None, is_tested: bool = False) -> Answer | None:
+        """Return our answer, with x as its `mu`; or None, and then `reason` says why.
+
+        With `is_tested`, the same declaration has passed the test at other parameters.
+        """
         if self.plan is not None and self._solved is None:
             try:
-                self._solved = self._tested_answer(self.plan, start)
+                self._solved = (
+                    self.plan.solve(start) if is_tested else self._tested_answer(self.plan, start)
+                )
             except NoPlanError as error:
                 self.plan, self.reason = None, str(error)
         return self._solved
@@ -82,13 +89,13 @@ class Direct:
         try:
             answer = plan.solve(start)
         except SolverError:
-            self.test_reading(plan, np.ones(self.reading.size))
+            self.test_reading(plan.value, np.ones(self.reading.size))
             raise
-        self.test_reading(plan, answer.mu)
+        self.test_reading(plan.value, answer.mu)
         return answer
 
-    def test_reading(self, plan: Plan, x: Floats) -> None:
-        """Raise `NoPlanError` unless plan and declaration agree at x and around it."""
+    def test_reading(self, value: Callable[[Floats], float], x: Floats) -> None:
+        """Raise `NoPlanError` unless `value` and the declaration agree at x and around it."""
         reading, points = self.reading, self.reading.points
         kept = [variable.value for variable in reading.variables]
         reach = float(np.ptp(x)) or float(abs(x[0])) or 1.0
@@ -100,15 +107,17 @@ class Direct:
                 if self.declared.constraints and at is not moved[-1]:
                     self._test_constraints(at)
                 if not points.is_bounded:
-                    self._test_objective(plan, at)
+                    self._test_objective(value, at)
                 elif np.all(points.lower <= points.upper):
-                    self._test_objective(plan, at.clip(points.lower, points.upper))
+                    self._test_objective(value, at.clip(points.lower, points.upper))
         finally:
             assign(self.declared, kept)
 
-    def _test_objective(self, plan: Plan, x: Floats) -> None:
+    def _test_objective(self, value: Callable[[Floats], float], x: Floats) -> None:
         assign(self.declared, self.reading.split(x))
-        theirs, ours = self.reading.sense * value_of(self.declared.objective).item(), plan.value(x)
+        if not self.reading.tangents:
+            move_tangents(self.declared)
+        theirs, ours = self.reading.sense * value_of(self.declared.objective).item(), value(x)
         # At the edge of a domain CVXPY may give NaN for 0·∞, which says nothing.
         if ours == theirs or np.isnan(theirs) or not (np.isfinite(ours) or np.isfinite(theirs)):
             return

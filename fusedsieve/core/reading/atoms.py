@@ -137,13 +137,19 @@ def soft_largest(first: Curve, second: Curve) -> Curve:
     return total(first, Applied(LOGISTIC, 0.0, total(second, scaled(-1.0, first))))
 
 
+def _is_never_negative(curve: Curve) -> bool:
+    factor, inner = unscaled(curve)
+    is_size = isinstance(inner, Size) or getattr(inner, "rule", None) is SQUARE
+    return is_size and bool(np.all(factor >= 0))
+
+
 def _applying(rule: Rule) -> Callable[..., Curve]:
     return lambda atom, inner: Applied(rule, 0.0, inner)
 
 
 # By the name of the atom's class. The other elementwise atoms are built from these.
 ELEMENTWISE: dict[str, Callable[..., Curve]] = {
-    "abs": lambda atom, inner: Size(inner),
+    "abs": lambda atom, inner: inner if _is_never_negative(inner) else Size(inner),
     "entr": _applying(ENTROPY),
     "exp": _applying(EXP),
     "huber": lambda atom, inner: Applied(HUBER, float(atom.M.value), inner),

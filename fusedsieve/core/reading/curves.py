@@ -25,6 +25,7 @@ class Rule(NamedTuple):
     bend: Callable[[Any, Any], Any] | None = None  # None if it has a kink, or a domain.
     least: float = -np.inf  # Where its domain begins.
     flat_at_zero: bool = False  # Then it smooths a kink that lies at u = 0.
+    penalty: Callable[[Any], Any] | None = None  # The user's function, if it is from `concave`.
 
 
 class Curve:

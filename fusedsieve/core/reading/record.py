@@ -52,15 +52,16 @@ class Reading:
     """What a convex `cvxpy.Problem` says, as a function to minimise over x.
 
     `terms`, `norms` and `limits` are as they were written. `points`, `edges` and `others` are the
-    same terms, sorted. Whatever could not be read is in `unread`.
+    same terms, sorted. Whatever could not be read is in `unread`. With `tangents`, a concave term
+    is read as the convex one that stands for it at present.
     """
 
     @np.errstate(all="ignore")
-    def __init__(self, declared: cp.Problem) -> None:
-        self.variables = declared.variables()
+    def __init__(self, declared: cp.Problem, tangents: bool = False) -> None:
+        self.variables, self.tangents = declared.variables(), tangents
         self.sense = -1.0 if isinstance(declared.objective, cp.Maximize) else 1.0
         entries = Entries(self.variables)
-        found = Summands(entries)
+        found = Summands(entries, tangents)
         found.add(declared.objective.expr, self.sense)
         self.size, self.constant = entries.width, found.constant
         self.terms, self.norms, self.unread = found.terms, found.norms, found.unread

@@ -88,8 +88,9 @@ def _shared_out(weights: Values, atom: Any) -> Values:
 class Summands:
     """The terms of an objective, as far as they could be read."""
 
-    def __init__(self, entries: Entries) -> None:
-        self._entries, self.constant = entries, 0.0
+    def __init__(self, entries: Entries, tangents: bool) -> None:
+        self._entries, self._tangents = entries, tangents
+        self.constant = 0.0
         self.terms: list[Term] = []
         self.norms: list[Norms] = []
         self.unread: list[Unread] = []
@@ -97,8 +98,8 @@ class Summands:
     def add(self, expression: Any, weights: Values) -> None:
         """Read Σ weights·expression."""
         try:
-            if hasattr(expression, "is_tangent_offset"):  # Its concave term is read whole.
-                return
+            if hasattr(expression, "is_tangent_offset") and not self._tangents:
+                return  # Its concave term is read whole.
             if expression.is_constant():
                 values = flat_constant(expression, expression.shape)
                 self.constant += float(np.broadcast_to(weights * values, expression.size).sum())
@@ -116,7 +117,7 @@ class Summands:
     def _descend(self, atom: Any, weights: Values) -> bool:
         """Pass the weights through a linear atom. An affine vector is kept whole."""
         kind = kind_of(atom)
-        if kind == "multiply" and hasattr(atom.args[0], "touch_at"):
+        if kind == "multiply" and hasattr(atom.args[0], "touch_at") and not self._tangents:
             rows, sizes = self._entries.curve(atom.args[1])
             self._term(atom.args[1], rows, Applied(_concave(atom.args[0]), 0.0, sizes), weights)
         elif not atom.args or (atom.is_affine() and (atom.size > 1 or kind in MOVING)):
@@ -170,4 +171,11 @@ class Summands:
 
 
 def _concave(tangent: Any) -> Rule:
-    return Rule("concave", lambda u, k: tangent.penalty(u), lambda u, k: tangent.slope(u))
+    penalty, slope = tangent.penalty, tangent.slope
+    return Rule("concave", lambda u, k: penalty(u), lambda u, k: slope(u), penalty=penalty)
+
+
+def is_concave(curve: Curve) -> bool:
+    """Tell whether a curve was read from `terms.concave`."""
+    outer = unscaled(curve)[1]
+    return isinstance(outer, Applied) and outer.rule.penalty is not None

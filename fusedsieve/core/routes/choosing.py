@@ -6,14 +6,17 @@ import numpy as np
 
 from ...base.errors import SolverError, UnsuitableSolverError
 from ...base.types import Floats, Params
+from ...inputs.arrays import real_number
 from ..declarations.backends import FINISHED
-from ..declarations.expressions import assign
+from ..declarations.expressions import assign, is_local
 from ..measures.losses import named_variables
+from ..measures.objective import objective_of
 from ..plans.direct import direct_for
 from ..plans.iterating import best_attempt
 from ..problems.answer import Answer, Solution
 from ..problems.problem import BUILTINS
 from ..problems.task import Task
+from .concave import default_answer, global_answer, local_answer
 from .cvxpy_route import solve_with_cvxpy
 
 
@@ -48,6 +51,9 @@ def _finished(task: Task, found: Answer, allow_inexact: bool) -> Answer:
     if found.status in FINISHED or allow_inexact:
         return found
     gap = "" if found.gap is None else f" and gap {found.gap:.3g}"
+    if found.bound is not None:
+        reached = objective_of(task, found.mu, 0.0, found.helpers)
+        gap = f" (objective {reached:.7g}, lower bound {found.bound:.7g})"
     raise SolverError(
         f"the {found.solver} solver stopped on {task.problem.name} with status "
         f"{found.status!r}{gap}; pass allow_inexact=True for this answer",
@@ -89,6 +95,21 @@ def _read_answer(task: Task, start: Floats | None) -> Answer | None:
     )
 
 
+def _concave_answer(task: Task, route: Route) -> Answer:
+    options = dict(route.solver_options or {})
+    start = options.pop("start", None) if route.solver == "local" else None
+    if options:
+        raise ValueError(f"solver={route.solver!r} has no option {next(iter(options))!r}")
+    if route.solver == "global":
+        limit = None if route.time_limit is None else real_number("time_limit", route.time_limit)
+        return global_answer(task, None if limit is None else max(limit, 1e-9))
+    if route.time_limit is not None:
+        raise ValueError("solver='local' takes no time_limit")
+    if route.solver == "exact":
+        return default_answer(task)
+    return local_answer(task, None if start is None else task.read(start, "start"))[1]
+
+
 def find_answer(task: Task, route: Route = DEFAULT_ROUTE, start: Floats | None = None) -> Answer:
     """Solve. "exact" is the problem's own solver, or else ours for its reading, or else CVXPY.
 
@@ -104,7 +125,10 @@ def find_answer(task: Task, route: Route = DEFAULT_ROUTE, start: Floats | None =
         if solver == "rational":
             return _rational_answer(task)
         return _finished(task, _own_answer(task, start), allow_inexact)
-    if solver == "exact" and not for_cvxpy and (found := _read_answer(task, start)):
+    is_default = solver == "exact" and not for_cvxpy
+    if solver in ("global", "local") or (is_default and is_local(task.declared[0])):
+        return _finished(task, _concave_answer(task, route), allow_inexact)
+    if is_default and (found := _read_answer(task, start)):
         return found
     named = None if solver == "exact" else solver
     return solve_with_cvxpy(task, named, time_limit, allow_inexact, options)

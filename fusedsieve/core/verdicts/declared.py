@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..plans.direct import direct_for, read_evidence
 from ..problems.answer import Answer
 from ..problems.task import Task
 from ..routes.cvxpy_route import solve_with_cvxpy
+from .concave import concave_evidence
 from .proofs import branch_and_bound, dual_bound
 
 # Past this many entries, a user's own certificate is not checked by a solve of the declaration.
@@ -57,9 +59,6 @@ def _bound(
         found = found._replace(
             method="no dual bound could be verified, so there is nothing to compare with"
         )
-    elif is_local(declared):
-        method = "stationarity: it minimises the convex problem whose tangents touch at it"
-        found = found._replace(method=method, verified=False)
     elif objective - relaxed.value <= tolerance < found.gap:
         found = found._replace(method="the dual bound from the declaration is too loose to tell")
     elif found.gap <= tolerance < found.gap + relaxed.assumed:
@@ -86,7 +85,12 @@ def declared_evidence(task: Task, answer: Answer, objective: float) -> Evidence:
         return Evidence(np.inf, method="no values of the other variables suit it")
     # An attached objective may differ from the declared one, which is what the bound is on.
     value = declared_value(task)
-    found, beaten_by = _bound(task, declared, value, answer.solver)
+    convex_bound = partial(_bound, task, declared, value, answer.solver)
+    if is_local(declared):
+        found = concave_evidence(task, answer, value, lambda: convex_bound()[0])
+        beaten_by = found.gap if found.gap < np.inf else 0.0
+    else:
+        found, beaten_by = convex_bound()
     if found.tolerance is None:
         size = optimum_size(task, value, found.gap)
         found = found._replace(tolerance=gap_tolerance(task, size) + 16 * EPS * size)

@@ -1,0 +1,168 @@
+"""From a reading to a chain that the global search takes, or the reason why it is none."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+
+from ...base.chain import Chain, Summand
+from ...base.edges import Edges
+from ...base.errors import SolverError
+from ...base.types import EPS, Floats, Ints
+from ...solvers.separable.forest import rooted, solve_forest
+from ...solvers.separable.squares import shared_value
+from ..reading.algebra import unscaled
+from ..reading.atoms import SQUARE
+from ..reading.curves import Applied, Curve, Larger, Line
+from ..reading.points import Piece, Points, as_polynomial, polynomial_points
+from ..reading.record import Reading, columns_of, kinds_of_rows
+from ..reading.terms import Unread, is_concave
+from .plan import NoPlanError
+from .separable import FAR, INFEASIBLE
+
+# Where a penalty is tested, as shares of the largest value that it can meet.
+PROBES = np.union1d(np.linspace(0, 1, 2049), np.geomspace(1e-9, 1e-3, 600))
+
+
+def _summand(places: Ints, curve: Curve) -> Summand:
+    order = np.argsort(places, kind="stable")
+    constants = curve.take(order).constants()
+    curve = curve.rebuilt(np.ravel(k)[0] if np.ptp(k) == 0 else k for k in constants)
+    weight, penalty = 1.0, None
+    if is_concave(curve):
+        weight, outer = unscaled(curve)
+        assert isinstance(outer, Applied)
+        curve, penalty = outer.inner, outer.rule.penalty
+    core = unscaled(curve)[1]
+    is_square = isinstance(core, Applied) and core.rule is SQUARE and isinstance(core.inner, Line)
+    return Summand(places[order], curve, penalty, weight, curve.is_homogeneous, is_square)
+
+
+def _steps(reading: Reading) -> list[Summand]:
+    n, (_, ends, up, down) = reading.size, reading.priced_edges
+    if unread := reading.unread + reading.unread_limits:
+        raise NoPlanError(str(unread[0]))
+    if reading.norms:
+        raise NoPlanError(str(Unread(reading.norms[0].source, "it ties several entries together")))
+    if ends is not None or reading.edges.ends is not None:
+        raise NoPlanError("its steps do not all join neighbours on a chain")
+    prices = Larger(Line(-up, 0.0), Line(down, 0.0))
+    steps = [_summand(np.arange(n - 1), prices)] if up.any() or down.any() else []
+    for term in reading.others:
+        if not np.all(kinds_of_rows(term.rows)[1]) or np.any(
+            np.diff(columns_of(term.rows)[:2], axis=0) != 1
+        ):
+            raise NoPlanError(str(Unread(term.source, "it is not on single steps of a chain")))
+        steps.append(_summand(columns_of(term.rows)[0], term.curve))
+    return steps
+
+
+def _minimisers(points: Points) -> tuple[Floats, Any]:
+    """Return where each point's function is least, and which of them have any preference."""
+    if (found := as_polynomial(points)) and not (found.linear.any() or found.l1.any()):
+        return found.centre.clip(points.lower, points.upper), found.weight > 0
+    free = np.zeros(points.size - 1)
+    tree = rooted(Edges(points.size, None, free, free))
+    assert tree is not None
+    slopes = [points.slopes(np.full(points.size, far), bounded=False) for far in (-FAR, FAR)]
+    return solve_forest(points, tree), np.any(slopes, axis=0)
+
+
+def _ordered(reading: Reading, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Carry the bounds along the order constraints, so that clipping to them keeps the order."""
+    edges = reading.edges
+    for forbidden, way in ((edges.down == np.inf, 1), (edges.up[::-1] == np.inf, -1)) * 2:
+        starts = np.flatnonzero(np.diff(np.r_[False, forbidden, False]))
+        for start, stop in starts.reshape(-1, 2):
+            low, high = lower[::way][start : stop + 1], upper[::way][start : stop + 1][::-1]
+            low[:], high[:] = np.maximum.accumulate(low), np.minimum.accumulate(high)
+    if np.any(lower > upper):
+        raise SolverError(INFEASIBLE, "infeasible")
+    return lower, upper
+
+
+def _reach(
+    convex: Points, points: list[Summand], steps: list[Summand]
+) -> tuple[float, float, float]:
+    """Return a range that holds a minimiser, and a value below which the objective cannot go.
+
+    Clipping to the range of the terms' own minimisers raises no term, if steps are best at 0.
+    """
+    best, cares = _minimisers(convex)
+    floor, ends, drift = convex.total(best), [best[cares]], 0.0
+    for term in [*steps, *(each for each in points if each.penalty)]:
+        size = term.places.size
+        assert isinstance(term.inner, Curve)
+        own, cares = _minimisers(Points(size, [Piece(slice(0, size), size, term.inner)]))
+        floor += float(np.broadcast_to(term.outer(term.inner.value(own)), size).sum())
+        if not any(term is each for each in steps):
+            ends.append(own[cares])
+        elif own.any():
+            drift = float(np.abs(own).sum()) if len(steps) == 1 else np.inf
+    for bound, extreme in ((convex.lower, np.max), (convex.upper, np.min)):
+        ends.append(np.array([extreme(bound)])[: int(np.isfinite(extreme(bound)))])
+    found = np.concatenate(ends) if sum(map(len, ends)) else np.zeros(1)
+    return float(found.min()) - 2 * drift, float(found.max()) + 2 * drift, floor
+
+
+def _require_concave(penalty: Callable[[Floats], Any], largest: float) -> None:
+    t = PROBES * largest
+    try:
+        values, one = np.broadcast_to(np.asarray(penalty(t), float), t.shape), penalty(t[-1:])
+    except (ValueError, IndexError):
+        raise NoPlanError("a concave penalty in it differs from entry to entry") from None
+    if not (np.isfinite(values).all() and np.allclose(one, values[-1])):
+        raise NoPlanError(
+            f"a concave penalty in it is not one finite function on [0, {largest:.3g}]"
+        )
+    slopes, doubt = np.diff(values) / np.diff(t), 64 * EPS * np.abs(values).max() / np.diff(t)
+    for wrong, fault in (
+        (slopes < -doubt, "falls"),
+        (np.diff(slopes) > doubt[1:] + doubt[:-1], "is not concave"),
+    ):
+        if wrong.any():
+            raise NoPlanError(
+                f"a penalty given to `concave` {fault} near {t[wrong.argmax() + 1]:.3g}"
+            )
+
+
+@np.errstate(all="ignore")
+def chain_of(reading: Reading) -> tuple[Chain, float]:
+    """Return the reading as a chain, and the constant that this leaves out."""
+    steps, whole, n, constant = _steps(reading), reading.points, reading.size, reading.constant
+    concave = [piece for piece in whole.pieces if is_concave(piece.curve)]
+    pieces = [piece for piece in whole.pieces if not is_concave(piece.curve)]
+    convex = Points(n, pieces, whole.lower, whole.upper)
+    if found := as_polynomial(convex):
+        convex = polynomial_points(found, whole.lower, whole.upper)
+        constant += found.constant
+    lower, upper = _ordered(reading, np.full(n, whole.lower), np.full(n, whole.upper))
+    points = [_summand(piece.columns, piece.curve) for piece in convex.pieces + concave]
+    least, most, floor = _reach(convex, points, steps)
+    lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+    if not max(-lower.min(), upper.max()) < FAR:
+        raise NoPlanError("nothing in it limits the levels; give mu bounds")
+    reach = np.full(n - 1, upper.max() - lower.min())
+    for terms, ends in ((points, (lower, upper)), (steps, (-reach, reach))):
+        for term in (each for each in terms if each.penalty):
+            largest = max(float(np.max(term.inner.value(t[term.places]))) for t in ends)
+            _require_concave(term.outer, largest or 1.0)
+
+    has_kink = any(term.is_rays and not isinstance(term.inner, Line) for term in points)
+    marks = [0.0 if has_kink else None, shared_value(whole.lower), shared_value(whole.upper)]
+    met = list(dict.fromkeys(k for k in marks if k is not None and lower.min() <= k <= upper.max()))
+    origin = met[0] if met else float(lower.min())
+    # Rays from 0 are straight between levels only if 0 is a level.
+    points = [term._replace(is_rays=term.is_rays and origin == 0) for term in points]
+    no_rise, no_fall = reading.edges.up == np.inf, reading.edges.down == np.inf
+    are_alike = all(len(set(each.tolist())) < 2 for each in (no_rise, no_fall)) and all(
+        np.array_equal(term.places, np.arange(n - 1))
+        and not any(map(np.ndim, cast(Curve, term.inner).constants()))
+        for term in steps
+    )
+    width = abs(met[1] - origin) if len(met) > 1 else 1.0
+    return Chain(
+        points, steps, lower, upper, no_rise, no_fall, are_alike, floor, origin, width
+    ), constant

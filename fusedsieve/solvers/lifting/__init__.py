@@ -1,0 +1,1 @@
+"""The global search along a chain, for penalties that are not convex."""
