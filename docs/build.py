@@ -23,7 +23,8 @@ MODULES = [fs, fs.terms, fs.operators, fs.signals, fs.scoring, fs.ladder, testin
 CONTENTS = {
     "Fitting": "problems choosing-parameters change-points other-losses graphs uneven-noise "
     "confidence-bands command-line",
-    "Prototyping and checking": "adding-a-penalty gallery certificates checking-a-solver cvxpy",
+    "Prototyping and checking": "adding-a-penalty studying gallery certificates "
+    "checking-a-solver cvxpy",
     "Learning": "course paper",
     "Looking up": "reference conversions performance upgrading architecture bibliography",
 }
@@ -77,14 +78,17 @@ def add_gallery():
         _, prose, code = path.read_text(encoding="utf-8").split('"""', 2)
         about, page = prose.partition("\n")[0], f"gallery/{path.stem}"
         append(f"docs/{page}.md", f"# {about.partition(':')[0]}\n\n{prose}\n\n")
-        pyplot.savefig(SOURCE / f"docs/{page}.png", dpi=90)
+        pictures = [f"{path.stem}-{number}.png" for number in pyplot.get_fignums()]
+        for number, picture in zip(pyplot.get_fignums(), pictures, strict=True):
+            pyplot.figure(number).savefig(SOURCE / "docs/gallery" / picture, dpi=90)
         pyplot.close("all")
         append(
             f"docs/{page}.md",
-            f"![The fit]({path.stem}.png)\n\n```python\n{code.lstrip()}```\n\n"
+            "".join(f"![Its figure]({picture})\n\n" for picture in pictures)
+            + f"```python\n{code.lstrip()}```\n\n"
             f"It prints:\n\n```text\n{printed.getvalue()}```\n",
         )
-        tiles[page] = f"- [![]({page}.png){about}]({page}.md)"
+        tiles[page] = f"- [![](gallery/{pictures[0]}){about}]({page}.md)"
     grid = "\n```{container} gallery\n" + "\n".join(tiles.values()) + "\n```\n"
     append("docs/gallery.md", grid + toctree(tiles))
 

@@ -16,7 +16,7 @@ def mcp_fusion(mu, y, lam2, gamma=0.3):
     return cp.Problem(cp.Minimize(fs.terms.rss(y - mu) + 2 * penalty))
 
 
-GRID = {"lam2": np.geomspace(12, 1.5, 4)}
+GRID = {"lam2": np.geomspace(12, 0.75, 5)}
 
 
 def simulate(rng):

@@ -39,10 +39,12 @@ from .inputs.parameters import Parameter
 from .results.fit import Fit
 from .results.fits import Fits
 from .results.selection import Selection
+from .results.sweep import Sweep
 from .selection.bands import Band, confidence_band
 from .selection.default import estimate
 from .selection.path import Path, path
 from .selection.potts_path import PottsPath, potts_path
+from .selection.sweeping import sweep
 from .selection.tuning import tune
 from .studies.comparison import compare_relaxations
 from .studies.crosscheck import crosscheck
@@ -68,6 +70,7 @@ __all__ = [
     "Selection",
     "Solution",
     "SolverError",
+    "Sweep",
     "Tuning",
     "adaptive_potts",
     "block_sieve",
@@ -108,6 +111,7 @@ __all__ = [
     "signals",
     "solve",
     "solve_cvxpy",
+    "sweep",
     "terms",
     "trend_filter",
     "tune",

@@ -10,6 +10,7 @@ from .base.types import Floats, Ints
 from .inputs.arrays import as_floats, whole_number
 from .inputs.data import read_data
 from .results.fit import Fit
+from .results.summaries import plot, summary
 from .solvers.means import read_blocks, region_means
 
 __all__ = [
@@ -19,9 +20,11 @@ __all__ = [
     "loss",
     "oracle",
     "oracle_risk",
+    "plot",
     "same_partition",
     "same_signs",
     "same_support",
+    "summary",
 ]
 
 

@@ -127,7 +127,7 @@ def tv(
 ) -> cp.Expression:
     """Return the total variation Σ wᵢ·|μᵢ − μᵢ₋₁|, or the same sum over other `differences`.
 
-    `edges` is a list of pairs, or a sparse adjacency matrix whose entries are the weights.
+    `edges` is a list of pairs, a sparse adjacency matrix of weights, or a networkx graph.
 
     Examples
     --------
@@ -137,7 +137,7 @@ def tv(
     if edges is not None:
         edges, own = read_edges(edges, _vector(mu).size)
         if own is not None and weights is not None:
-            raise ValueError("an adjacency matrix holds its own weights; leave weights out")
+            raise ValueError("these edges hold their own weights; leave weights out")
         weights = weights if own is None else own
     steps = differences(mu, order, edges=edges, x=x)
     empty = weights is not None and not isinstance(weights, cp.Expression) and np.size(weights) == 0

@@ -138,11 +138,11 @@ def explain(
     --------
     >>> import cvxpy as cp
     >>> mu = cp.Variable(3, name="mu")
-    >>> fs.explain(cp.Problem(cp.Minimize(cp.sum(cp.exp(mu)) + cp.tv(mu)), [mu >= 1]))
-    written                     read as
-    exp(mu)                     a loss on 3 points: exp
-    norm1(mu[1:3] + -mu[0:2])   prices on 2 edges
-    1.0 <= mu                   3 bounds
+    >>> fs.explain(cp.Problem(cp.Minimize(cp.sum(cp.exp(mu)) + cp.norm1(mu)), [mu >= 1]))
+    written    read as
+    exp(mu)    a loss on 3 points: exp
+    norm1(mu)  a loss on 3 points: piecewise linear
+    1.0 <= mu  3 bounds
     solved exactly, as a separable loss on a chain
     """
     if isinstance(problem, cp.Problem):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,54 @@ from ..base.types import Params
 from ..core.declarations.backends import default_solver, installed_solver
 from ..core.declarations.convexity import require_convex
 from ..core.declarations.deadline import run_within
-from ..core.declarations.expressions import substitute, twin
+from ..core.declarations.expressions import (
+    fingerprint,
+    is_local,
+    same_fingerprint,
+    substitute,
+    twin,
+)
 from ..core.problems.binding import bind, prepare
 from ..core.problems.parts import Part
 from ..core.problems.problem import Problem
 from ..core.problems.task import Task
+from ..core.routes.choosing import Route, find_answer
 from ..core.routes.cvxpy_route import read_answer
 from ..results.fit import Fit
+
+OUR_SOLVERS = ("exact", "rational", "global", "local")
+
+
+class _Change(NamedTuple):
+    """Added constraints, or None for a relaxation, and the leaves that the model had then."""
+
+    constraints: tuple[cp.Constraint, ...] | None
+    variables: list[cp.Variable]
+    parameters: dict[str, cp.Parameter]
+
+    def applied(self, problem: cp.Problem, values: Params) -> cp.Problem:
+        """Make this change to a declaration, whose parameters are or have these `values`."""
+        if self.constraints is None:
+            binaries = [v for v in problem.variables() if v.attributes["boolean"]]
+            loose = {id(v): cp.Variable(v.shape, name=v.name(), bounds=[0, 1]) for v in binaries}
+            return substitute(problem, loose)
+        added = cp.Problem(cp.Minimize(0), list(self.constraints))
+        now = problem.variables()
+        leaves = {id(p): cp.Expression.cast_to_const(values[k]) for k, p in self.parameters.items()}
+        for k, old in enumerate(self.variables):
+            if any(old is v for v in added.variables()) and not any(old is v for v in now):
+                if len(now) != len(self.variables) or now[k].shape != old.shape:
+                    raise ValueError(
+                        f"these values change the variable {old.name()}, which an added "
+                        "constraint uses; make a new model"
+                    )
+                leaves[id(old)] = now[k]
+        if any(
+            leaves.get(id(leaf), leaf) is not leaf
+            for leaf in added.variables() + added.parameters()
+        ):
+            added = substitute(added, leaves)
+        return cp.Problem(problem.objective, [*problem.constraints, *added.constraints])
 
 
 class Model:
@@ -35,6 +76,8 @@ class Model:
         The scalars that can change without compiling again.
     """
 
+    _history: tuple[_Change, ...] = ()
+
     def __init__(
         self,
         task: Task,
@@ -47,10 +90,14 @@ class Model:
         self.problem, self.mu, self.parameters = problem, mu, parameters
         self._task, self._solver, self._changes = task, solver, changes
 
-    def _changed(self, problem: cp.Problem, change: str) -> Model:
+    def _changed(self, constraints: tuple[cp.Constraint, ...] | None, word: str) -> Model:
+        change = _Change(constraints, self.problem.variables(), self.parameters)
+        problem = change.applied(self.problem, self.parameters)
         require_convex(self._task.problem.name, problem, self.mu)
-        changes = self._changes if change in self._changes else f"{self._changes}, {change}"
-        return Model(self._task, problem, self.mu, self.parameters, self._solver, changes)
+        changes = self._changes if word in self._changes else f"{self._changes}, {word}"
+        changed = Model(self._task, problem, self.mu, self.parameters, self._solver, changes)
+        changed._history = (*self._history, change)
+        return changed
 
     def constrain(self, *constraints: cp.Constraint) -> Model:
         """Return this model with more constraints.
@@ -61,8 +108,7 @@ class Model:
         >>> model.constrain(model.mu >= 0).solve().blocks.value.round(6)
         array([0. , 4.5])
         """
-        extended = cp.Problem(self.problem.objective, [*self.problem.constraints, *constraints])
-        return self._changed(extended, "constrained")
+        return self._changed(constraints, "constrained")
 
     def relax(self) -> Model:
         """Return the continuous relaxation: every 0/1 variable may lie anywhere in [0, 1].
@@ -73,9 +119,7 @@ class Model:
         >>> round(model.relax().solve().objective, 6)  # The integer optimum is 18.
         9.0
         """
-        binaries = [v for v in self.problem.variables() if v.attributes["boolean"]]
-        leaves = {id(v): cp.Variable(v.shape, name=v.name(), bounds=[0, 1]) for v in binaries}
-        return self._changed(substitute(self.problem, leaves), "relaxed")
+        return self._changed(None, "relaxed")
 
     def solve(
         self,
@@ -86,19 +130,44 @@ class Model:
         solver_options: Params | None = None,
         **params: Any,
     ) -> Fit:
-        """Solve, after setting any of `parameters`. The options are those of `fusedsieve.solve`."""
-        current = {name: float(p.value) for name, p in self.parameters.items()}
-        task = bind(self._task.problem, self._task.data, self._task.params | current | params)
-        for name in params:
-            if name not in self.parameters or not np.isfinite(task.params[name]):
-                raise ValueError(
-                    f"{name}={params[name]!r} changes the model's form; make a new model"
-                )
-            self.parameters[name].value = task.params[name]
-        chosen = installed_solver(solver or self._solver or default_solver(self.problem))
-        outcome = run_within(self.problem, chosen, time_limit, solver_options)
+        """Solve, after setting any of the problem's parameters, which keep their new values.
+
+        One that is not in `parameters` has the model declared afresh, with the same added
+        constraints. The options are those of `fusedsieve.solve`, but the default solver is CVXPY's
+        unless a penalty is concave.
+        """
+        task = self._with_values(params)
         task = self._own_task(task) if self._changes else task
+        solver = solver or self._solver
+        is_plain = solver is None and time_limit is None and solver_options is None
+        if solver in OUR_SOLVERS or (is_plain and is_local(self.problem)):
+            route = Route(solver or "exact", time_limit, allow_inexact, solver_options)
+            answer = find_answer(task, route)
+            self.mu.save_value(answer.mu)
+            return Fit(task, answer)
+        chosen = installed_solver(solver or default_solver(self.problem))
+        outcome = run_within(self.problem, chosen, time_limit, solver_options)
         return Fit(task, read_answer(task, self.problem, self.mu, chosen, outcome, allow_inexact))
+
+    def _with_values(self, params: Params) -> Task:
+        """Give parameters new values: in place if CVXPY can, and otherwise by declaring afresh."""
+        current = self._task.params | {k: float(p.value) for k, p in self.parameters.items()}
+        if "edges" in params and self._task.problem.on_graph:
+            current.pop("edge_weights")  # Those were the old edges' weights.
+        task = bind(self._task.problem, self._task.data, current | params)
+        if not all(_can_hold(self.parameters.get(name), task, name) for name in params):
+            if self._changes and not self._history:
+                raise ValueError("this stored model does not list its changes; make a new model")
+            mu = self.mu if self.mu.shape == task.mu_shape else None
+            problem, mu, parameters = _declared(task, self._solver, mu)
+            for change in self._history:
+                problem = change.applied(problem, task.arguments | parameters)
+            require_convex(task.problem.name, problem, mu)
+            self.problem, self.mu, self.parameters = problem, mu, parameters
+        for name in params.keys() & self.parameters.keys():
+            self.parameters[name].value = task.arguments[name]
+        self._task = task
+        return task
 
     def _own_task(self, task: Task) -> Task:
         """Describe a changed model as a problem of its own: the original's parts no longer hold."""
@@ -130,6 +199,39 @@ def _is_scalar(task: Task, name: str) -> bool:
     return not spec.structural
 
 
+def _can_hold(parameter: cp.Parameter | None, task: Task, name: str) -> bool:
+    if parameter is None or not _is_scalar(task, name):
+        return False
+    return task.arguments[name] >= 0 or not parameter.is_nonneg()
+
+
+def _declared(
+    task: Task, solver: str | None, mu: cp.Variable | None = None
+) -> tuple[cp.Problem, cp.Variable, dict[str, cp.Parameter]]:
+    """Declare, with a `cvxpy.Parameter` for each scalar that can be one."""
+    scalars = [name for name in task.arguments if _is_scalar(task, name)]
+    is_tested = task.problem.traits.declaration_is_tested
+    plain = None if is_tested else fingerprint(task.declare(solver)[0])
+
+    def attempt(names: list[str]) -> Any:
+        values = {name: task.arguments[name] for name in names}
+        parameters = {k: cp.Parameter(name=k, value=v, nonneg=v >= 0) for k, v in values.items()}
+        symbolic = replace(task, arguments=task.arguments | parameters)
+        # It may need a plain number: for a loop, a NumPy call, or the sign of 1 − τ.
+        with suppress(Exception):
+            if is_tested or same_fingerprint(plain, fingerprint(symbolic.declare(solver)[0])):
+                return *symbolic.declare(solver, mu), parameters
+        return None
+
+    if found := attempt(scalars):
+        return found
+    kept: list[str] = []
+    for name in scalars:
+        if more := attempt([*kept, name]):
+            kept, found = [*kept, name], more
+    return found or (*task.declare(solver, mu), {})
+
+
 def model(
     problem: str | Problem,
     y: Any,
@@ -159,11 +261,4 @@ def model(
     """
     task = prepare(problem, y, weights, nan_policy, noise, params)
     name = None if solver is None else installed_solver(solver)
-    scalars = {key: value for key, value in task.arguments.items() if _is_scalar(task, key)}
-    attempts = [scalars, {key: value for key, value in scalars.items() if isinstance(value, float)}]
-    for chosen in attempts:
-        parameters = {k: cp.Parameter(name=k, value=v, nonneg=v >= 0) for k, v in chosen.items()}
-        symbolic = replace(task, arguments=task.arguments | parameters)
-        with suppress(Exception):  # It may need a plain number, for a loop or a NumPy call.
-            return Model(task, *symbolic.declare(name), parameters, name)
-    return Model(task, *task.declare(name), {}, name)
+    return Model(task, *_declared(task, name), name)

@@ -23,6 +23,14 @@ class NoMinimiserError(ValueError):
     """The objective keeps falling as μ goes to infinity."""
 
 
+class NoGridError(ValueError):
+    """There are no default values to try for the parameter `name`."""
+
+    def __init__(self, message: str, name: str = "NAME") -> None:
+        super().__init__(message)
+        self.name = name
+
+
 class MemoryLimitError(ValueError):
     """A request would need more memory than `settings` allows."""
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import signals
 from ..api.solving import solve
+from ..base.errors import NoGridError
 from ..base.progress import progress_bar
 from ..base.tables import printable
 from ..base.types import Params
@@ -21,7 +22,7 @@ from ..files.sources import notify
 from ..results.fit import Fit
 from ..selection.bands import confidence_band
 from ..selection.default import estimate
-from ..selection.tuning import tune, valid_methods
+from ..selection.tuning import tune
 from ..studies.crosscheck import crosscheck
 from .destinations import check_destinations, replacing
 from .results import WRITERS, Result
@@ -77,21 +78,15 @@ def _parameters(args: Namespace, problem: Problem, series: Series) -> tuple[Para
     ]
     if not (missing or args.method or args.grid or (problem.tuning.grid and not params)):
         return params, None
-    if not (args.grid or valid_methods(problem, False)):
-        name = (missing or list(problem.parameters) or ["NAME"])[0]
-        raise ValueError(
-            f"give --{name.replace('_', '-')}, or values to tune over with --grid {name}=1,2,4"
-        )
     grid = dict(args.grid) if args.grid else None
-    tuned = tune(
-        problem,
-        series.y,
-        args.method,
-        grid=grid,
-        sigma=args.sigma,
-        **_options(args, series),
-        **params,
-    )
+    options = _options(args, series) | params
+    try:
+        tuned = tune(problem, series.y, args.method, grid=grid, sigma=args.sigma, **options)
+    except NoGridError as error:
+        flag = error.name.replace("_", "-")
+        raise ValueError(
+            f"give --{flag}, or values to tune over with --grid {error.name}=1,2,4"
+        ) from None
     return tuned.params, tuned
 
 

@@ -1,4 +1,4 @@
-"""Reading a graph: a grid, a list of edges or an adjacency matrix."""
+"""Reading a graph: a grid, a list of edges, an adjacency matrix or a networkx graph."""
 
 from typing import Any
 
@@ -65,19 +65,48 @@ def _adopt_missing(data: Data, edges: Ints) -> None:
     data.source = np.where(nearest >= 0, data.source[np.maximum(nearest, 0)], data.source)
 
 
-def read_edges(edges: Any, n: int) -> tuple[Ints, Floats | None]:
+def is_network(edges: Any) -> bool:
+    """Tell whether this is a networkx graph, without importing networkx."""
+    return all(hasattr(edges, name) for name in ("nodes", "edges", "is_multigraph"))
+
+
+def node_order(network: Any, n: int, data: Data | None = None) -> list[Any]:
+    """Return each point's node: by its label, number or place in a grid, or else in turn."""
+    nodes = list(network.nodes)
+    if len(nodes) != n:
+        raise ValueError(f"the graph has {len(nodes):,} nodes; expected {n:,}, one for each point")
+    namings: list[Any] = [range(n)]
+    if data is not None:
+        labels = [] if data.index is None or len(data.index) != n else data.index
+        namings = [labels, range(n), np.ndindex(data.shape)]
+    return next((order for order in map(list, namings) if set(order) == set(nodes)), nodes)
+
+
+def _from_network(network: Any, n: int, data: Data | None) -> tuple[Ints, Floats | None]:
+    place = {node: k for k, node in enumerate(node_order(network, n, data))}
+    edges = list(network.edges(data="weight"))
+    pairs = np.array([(place[a], place[b]) for a, b, _ in edges], np.int64).reshape(-1, 2)
+    if all(weight is None for _, _, weight in edges):
+        return pairs, None
+    weights = [1.0 if weight is None else weight for _, _, weight in edges]
+    return pairs, nonnegative_vector(weights, "the graph's weight", len(edges), "an edge")
+
+
+def read_edges(edges: Any, n: int, data: Data | None = None) -> tuple[Ints, Floats | None]:
     """Return the pairs of nodes, and their weights if `edges` holds its own."""
+    if is_network(edges):
+        return _from_network(edges, n, data)
     return _from_adjacency(edges, n) if hasattr(edges, "tocoo") else (_from_pairs(edges, n), None)
 
 
 def read_graph(data: Data, edges: Any, edge_weights: Any) -> tuple[Ints, Floats]:
     """Return the edges in the caller's numbering with their weights, and record them in `data`."""
     pairs, strengths = (
-        (grid_edges(data.shape), None) if edges is None else read_edges(edges, data.size)
+        (grid_edges(data.shape), None) if edges is None else read_edges(edges, data.size, data)
     )
     if edge_weights is not None:
         if strengths is not None:
-            raise ValueError("an adjacency matrix holds its own weights; leave edge_weights out")
+            raise ValueError("these edges hold their own weights; leave edge_weights out")
         strengths = nonnegative_vector(edge_weights, "edge_weights", len(pairs), "an edge")
     if edges is not None or not is_vector(data.shape):
         if data.source is not None:

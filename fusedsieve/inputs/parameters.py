@@ -26,6 +26,7 @@ from .arrays import (
     whole_number,
 )
 from .data import Data
+from .graphs import is_network, node_order
 
 REQUIRED: Any = _Argument.empty
 TRANSPOSE_ROUNDING = 1e-5  # An operator may compute in float32.
@@ -175,6 +176,17 @@ def _positions(spec: Parameter, value: Any, data: Data) -> Floats | None:
     return positions.ravel()
 
 
+def _anything(spec: Parameter, value: Any, data: Data) -> Any:
+    """Pass a value on. A declaration sees no labels, so a graph's nodes must be in y's order."""
+    n = data.size
+    if is_network(value) and len(value) == n and node_order(value, n, data) != node_order(value, n):
+        raise ValueError(
+            f"the nodes of {spec.name} are not in the order of y's points; number them from 0 in "
+            "that order, as networkx.relabel_nodes can"
+        )
+    return value
+
+
 _CHECKS: dict[str, Callable[[Parameter, Any, Data], Any]] = {
     "penalty": lambda spec, value, data: real_number(spec.name, value),
     "bound": _bound,
@@ -184,5 +196,5 @@ _CHECKS: dict[str, Callable[[Parameter, Any, Data], Any]] = {
     "graph": lambda spec, value, data: value,  # The pair is read together, by `read_graph`.
     "rows": _rows,
     "positions": _positions,
-    "any": lambda spec, value, data: value,
+    "any": _anything,
 }

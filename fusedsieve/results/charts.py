@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,12 +14,75 @@ from .drawing import COLOURS, add_legend, axes_for, literal
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_TRACES = 1000
+MARKERS = "os^Dv<>P"
+
 
 def plot_path(lams: Floats, values: Floats, ax: Axes | None) -> Axes:
     """Draw each point's fitted value against λ₂."""
     ax = axes_for(ax)
     ax.plot(lams, values, color=COLOURS[0], linewidth=0.6, alpha=0.6)
     ax.set(xscale="log", xlabel="lam2", ylabel="fitted value")
+    return ax
+
+
+def plot_levels(values: Floats, levels: Floats, name: str, ax: Axes | None) -> Axes:
+    """Draw each column of `levels` against a parameter. Entries that never part are drawn once."""
+    ax = axes_for(ax)
+    order = np.argsort(values, kind="stable")
+    traces = np.unique(levels[order], axis=1)
+    traces = traces[
+        :, np.linspace(0, traces.shape[1] - 1, min(traces.shape[1], MOST_TRACES), dtype=int)
+    ]
+    faint = float(np.clip(6 / np.sqrt(traces.shape[1]), 0.25, 1))
+    marker = "." if values.size == 1 else None
+    ax.plot(values[order], traces, color=COLOURS[0], linewidth=0.7, alpha=faint, marker=marker)
+    positive = values[values > 0]
+    if positive.size and positive.max() >= 8 * positive.min() and name != "number of the fit":
+        if positive.size == values.size:
+            ax.set_xscale("log")
+        else:
+            ax.set_xscale("symlog", linthresh=positive.min())
+    ax.margins(x=0)
+    ax.set(xlabel=literal(name), ylabel="level")
+    return ax
+
+
+def plot_means(
+    means: Floats,
+    errors: Floats,
+    signals: list[Any],
+    estimators: list[Any],
+    score: str,
+    ax: Axes | None,
+) -> Axes:
+    """Draw a mean with its standard error for each signal and estimator; shapes survive in grey."""
+    axis: Any
+    if len(signals) == 1:
+        ax = axes_for(ax, (5.5, 1.1 + 0.4 * len(estimators)))
+        for k, colour, marker in zip(range(len(estimators)), cycle(COLOURS), cycle(MARKERS)):
+            ax.errorbar(means[0, k], k, xerr=errors[0, k], fmt=marker, color=colour, capsize=3)
+        ax.set_yticks(range(len(estimators)), map(literal, estimators))
+        ax.set_ylim(len(estimators) - 0.5, -0.5)
+        axis, set_scale = ax.xaxis, ax.set_xscale
+    else:
+        ax = axes_for(ax, (max(5.5, 1.1 * len(signals)), 3.4))
+        shifts = (np.arange(len(estimators)) - (len(estimators) - 1) / 2) * 0.5 / len(estimators)
+        for k, colour, marker in zip(range(len(estimators)), cycle(COLOURS), cycle(MARKERS)):
+            places, label = np.arange(len(signals)) + shifts[k], literal(estimators[k])
+            ax.errorbar(
+                places, means[:, k], errors[:, k], fmt=marker, color=colour, capsize=3, label=label
+            )
+        ax.set_xticks(range(len(signals)), map(literal, signals))
+        ax.set_xlim(-0.5, len(signals) - 0.5)
+        add_legend(ax)
+        axis, set_scale = ax.yaxis, ax.set_yscale
+    shown = means[np.isfinite(means)]
+    if shown.size and shown.max() > 20 * shown.min() > 0:
+        set_scale("log")
+    axis.set_label_text(f"{literal(score)} (mean ± standard error)")
+    axis.grid(color="#E4E4E4")
+    ax.spines[["top", "right"]].set_visible(False)
     return ax
 
 
@@ -71,7 +135,7 @@ def plot_ladder(names: list[str], bounds: Floats, rounded: Floats, ax: Axes | No
     ax.plot(places, rounded, "v", color=COLOURS[1], label="rounded answer")
     ax.plot(places, bounds, "^-", color=COLOURS[0], label="lower bound")
     labels = [
-        literal(name) + "\n(skipped)" * bool(np.isnan(b))
+        f"{literal(name)}\n(skipped)" if np.isnan(b) else literal(name)
         for name, b in zip(names, bounds, strict=True)
     ]
     ax.set(xticks=places, xticklabels=labels, xlim=(-0.5, len(names) - 0.5), ylabel="squared error")

@@ -12,6 +12,7 @@ from ..base.lazy import pd
 from ..base.tables import Table
 from ..base.types import Floats, Ints, Params, Weights
 from ..core.declarations.backends import LOCAL
+from ..core.declarations.expressions import fingerprint
 from ..core.measures.losses import named_variables, predicted, predicts
 from ..core.measures.neighbours import neighbours
 from ..core.measures.objective import declared_at, objective_of, sense_of
@@ -25,7 +26,7 @@ from ..solvers.means import read_partition
 from .partition import BLOCK, REGION, records
 from .plotting import plot_fit, sheet_of
 from .selection import Selection
-from .storage import fingerprint, require_same_definition, restore, stored_state
+from .storage import require_same_definition, restore, stored_state
 from .tabulating import block_columns, point_columns, printed_table, summary_of
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ class Fit(Table):
 
     @cached_property
     def _fingerprint(self) -> Floats | None:
-        return None if self._builtin else fingerprint(self._task)
+        return None if self._builtin else fingerprint(self._task.declare()[0])
 
     @cached_property
     def _neighbours(self) -> tuple[bool, Ints | None]:

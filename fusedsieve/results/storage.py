@@ -6,11 +6,8 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ..base.types import Floats, Params
-from ..core.declarations.expressions import assign, move_tangents, value_of
-from ..core.measures.losses import probe_values
+from ..core.declarations.expressions import fingerprint, same_fingerprint
 from ..core.problems.registry import RELEASED
 from ..core.problems.task import Task
 from ..inputs.data import Data
@@ -78,22 +75,13 @@ def upgraded(state: Params) -> Params:
     return state
 
 
-def fingerprint(task: Task) -> Floats:
-    """Evaluate a declaration at a fixed point, to tell later whether it is still the same one."""
-    declared, _ = task.declare()
-    assign(declared, probe_values(declared))
-    move_tangents(declared)
-    sides = [declared.objective, *(side for c in declared.constraints for side in c.args)]
-    return np.array([np.sum(value_of(side)) for side in sides])
-
-
 def require_same_definition(
     task: Task, stored: Floats | None, objectives: Callable[[], tuple[float, float]]
 ) -> None:
     """Refuse to judge a stored fit by a problem that has since been given another meaning."""
     try:
-        then, now = objectives() if stored is None else (stored, fingerprint(task))
-        same = np.shape(then) == np.shape(now) and np.allclose(then, now, 1e-6, 0, equal_nan=True)
+        then, now = objectives() if stored is None else (stored, fingerprint(task.declare()[0]))
+        same = same_fingerprint(then, now)
     except TypeError:  # Its parameters have changed.
         same = False
     if not same:

@@ -1,6 +1,7 @@
 """Choosing a problem's parameters from the data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,23 @@ from ..base.progress import progress_bar
 from ..base.sums import local_scale
 from ..base.tables import cell
 from ..base.types import Params
-from ..core.measures.losses import is_blurred, loss_kind, point_losses
-from ..core.problems.binding import bind, check_names, read_for
+from ..core.measures.losses import is_blurred, loss_kind, point_losses, predicts, stands_for_y
+from ..core.plans.direct import direct_for
+from ..core.problems.answer import Answer
+from ..core.problems.binding import bind, read_for
 from ..core.problems.pilot import Pilot
 from ..core.problems.problem import Problem
 from ..core.problems.registry import lookup
 from ..core.problems.task import Task
-from ..core.problems.tuning import combinations
 from ..core.routes.choosing import Route, find_answer
 from ..inputs.arrays import whole_number
-from ..inputs.data import Data
 from ..results.fit import Fit
 from ..results.selection import Selection
-from .cross_validation import Scored, cross_validate, within_one_error
+from .grids.candidates import Grid, candidates_for, checked
+from .grids.cross_validation import Scored, cross_validate, within_one_error
+from .grids.freedom import freedom, why_no_freedom
+from .grids.searching import Search, search_grid, selection_of
 from .piloting import pilot_for
-from .searching import Grid, Search, search_grid, selection_of
 from .squeezing import squeeze
 
 METHODS = ("squeeze", "sure", "bic", "cv", "theory")  # In order of preference.
@@ -46,12 +49,15 @@ def valid_methods(problem: Problem, has_grid: bool) -> list[str]:
     return [method for method in METHODS if valid[method]]
 
 
-def _choose_method(problem: Problem, method: str | None, has_grid: bool) -> str:
+def _choose_method(problem: Problem, method: str | None, has_grid: bool) -> str | None:
+    """Return the method; None if that must wait until the declaration has been read."""
     if method is not None and method not in METHODS:
         raise ValueError(unknown("method", method, METHODS))
     valid = valid_methods(problem, has_grid)
     if valid and (method is None or method in valid):
         return method or valid[0]
+    if not problem.traits.parts_are_complete and method not in ("squeeze", "theory"):
+        return method
     asked = f"method {method!r} does not apply to" if method else "there is no default grid for"
     options = [", ".join(valid)] if valid else []
     if extra := [m for m in valid_methods(problem, True) if m not in valid]:
@@ -61,35 +67,40 @@ def _choose_method(problem: Problem, method: str | None, has_grid: bool) -> str:
     raise ValueError(f"{asked} {what}; these apply: {'; '.join(options)}")
 
 
-def _candidates(problem: Problem, pilot: Pilot, fixed: Params, grid: Grid | None) -> list[Params]:
-    """Cross the caller's grid with the problem's own for whatever is still missing."""
-    if grid is None:
-        assert problem.tuning.grid is not None
-        found = problem.tuning.grid(pilot, fixed)
-        chosen = ({k: v for k, v in params.items() if k not in fixed} for params in found)
-        return list(
-            {repr(sorted(c.items())): p for c, p in zip(chosen, found, strict=True)}.values()
+def _method_as_read(task: Task, has_sigma: bool) -> str:
+    """Take SURE where it is cheap and its σ can be trusted, and otherwise cross-validation."""
+    if task.problem.tuning.size is not None:
+        return valid_methods(task.problem, True)[0]
+    suits = not why_no_freedom(task, has_sigma) and stands_for_y(task) and direct_for(task).plan
+    return "sure" if suits else "cv"
+
+
+def _size_rule(
+    task: Task, method: str, route: Route, pilot: Pilot, has_sigma: bool
+) -> Callable[[Task, Answer], float]:
+    """Return what counts a fit's degrees of freedom: the problem's own rule, or its reading."""
+    name, size = task.problem.name, task.problem.tuning.size
+    if size is not None and method in valid_methods(task.problem, True):
+        return lambda task, answer: size(as_fit(task, answer))
+    if reason := why_no_freedom(task, has_sigma):
+        raise ValueError(
+            f"method {method!r} does not apply to {name}, since {reason}; use method='cv', or "
+            "register it with tuning=Tuning(size=…)"
         )
-    if not isinstance(grid, Mapping):
-        raise TypeError(f"grid must map parameter names to values, got {type(grid).__name__}")
-    check_names(problem, dict(grid))
-    if both := sorted(grid.keys() & fixed.keys()):
-        raise ValueError(f"{both[0]} is both fixed and in the grid; give it once")
-    rows = combinations(fixed, **grid)
-    if not rows:
-        raise ValueError("grid has no values for one of its parameters")
-    missing = [s for s in problem.parameters.values() if s.required and s.name not in rows[0]]
-    if missing and problem.tuning.grid:
-        return [params for row in rows for params in problem.tuning.grid(pilot, row)]
-    return rows
+    return partial(freedom, route=route, sigma=pilot.sigma)
 
 
 def _criterion(
-    problem: Problem, pilot: Pilot, candidates: list[Params], method: str, route: Route
+    problem: Problem,
+    pilot: Pilot,
+    size_of: Callable[[Task, Answer], float],
+    method: str,
+    route: Route,
+    candidates: list[Params],
 ) -> list[Scored]:
     """Return (RSS + price·σ²·size)/n. SURE takes σ² off, to estimate the mean squared error."""
-    assert problem.tuning.size is not None
     price = pilot.sigma**2 * (2 if method == "sure" else pilot.log_n)
+    offset = pilot.sigma**2 if method == "sure" else 0.0
     n = pilot.data.seen.size
     scores = []
     with progress_bar(len(candidates), method) as tick:
@@ -97,14 +108,12 @@ def _criterion(
             task = bind(problem, pilot.data, params)
             try:
                 answer = find_answer(task, route)
+                size = size_of(task, answer)
             except SolverError as error:
                 scores.append(Scored(np.inf, str(error)))
             else:
                 rss = point_losses(task, answer, "squared").sum()
-                size = problem.tuning.size(as_fit(task, answer))
-                scores.append(
-                    Scored((rss + price * size) / n - pilot.sigma**2 * (method == "sure"))
-                )
+                scores.append(Scored((rss + price * size) / n - offset))
             tick(1)
     return scores
 
@@ -113,6 +122,11 @@ def _scoring(task: Task, method: str) -> str:
     """Say which loss scores the candidates, and warn where that may not be the problem's own."""
     kind = loss_kind(task)
     name = task.problem.name
+    if kind == "unknown" and not predicts(task):
+        raise ValueError(
+            f"{name} must say how to score a point, since mu does not have y's shape: attach a "
+            f"function with @{name}.loss or @{name}.prediction"
+        )
     if kind == "unknown" or (kind == "declared" and method != "cv"):
         warn(
             f"{name} is scored by squared error, which may not be its loss. Attach its loss with "
@@ -137,12 +151,6 @@ def _squeezed(pilot: Pilot, name: str, fixed: Params) -> tuple[Params, Selection
         f"{name} chosen by local squeezing in {len(rounds)} rounds, with sigma {cell(pilot.sigma)}"
     )
     return {name: lam2}, Selection("squeeze", pilot.sigma, summary, rounds, len(rounds) - 1)
-
-
-def _checked(problem: Problem, data: Data, fixed: Params) -> Params:
-    """Check the fixed parameters before any grid is built on them."""
-    check_names(problem, fixed)
-    return {name: problem.parameters[name].check(value, data) for name, value in fixed.items()}
 
 
 def tune(
@@ -173,10 +181,11 @@ def tune(
         "sure" minimises RSS + 2σ²·df, an unbiased estimate of the risk; "bic" minimises
         RSS + σ²·log n·size, which favours fewer blocks; "cv" minimises the problem's loss on
         held-out points; "theory" applies Theorem 2.7; "squeeze" finds (2.16)'s vector. The default
-        is the first of squeeze, sure, bic and cv that applies.
+        is the first of squeeze, sure, bic and cv that applies; for your own problem and grid, cv.
     grid : dict, optional
-        Values to try for each parameter. A problem of your own needs one. If the best lies at its
-        end, ``fit.selection.notice`` says so; our own grids go on while the score falls.
+        Values to try for each parameter. A problem of your own needs one unless the parameter
+        simply scales a term. If the best lies at its end, ``fit.selection.notice`` says so; our own
+        grids go on while the score falls.
     sigma : float, optional
         The noise's standard deviation. The default is `noise_level`.
     folds, n_jobs : int
@@ -198,7 +207,7 @@ def tune(
     method = _choose_method(found, method, grid is not None)
     folds = whole_number("folds", folds, 2)
     data = read_for(found, y, weights, nan_policy, noise, params)
-    fixed = _checked(found, data, params)
+    fixed = checked(found, data, params)
     route = Route(solver, time_limit, allow_inexact, solver_options)
     pilot = pilot_for(found, data, fixed, sigma)
     if method == "squeeze":
@@ -208,15 +217,16 @@ def tune(
         chosen = found.tuning.theory(pilot, fixed)
         selection = selection_of(method, pilot, fixed, Search([chosen], [Scored(0.0)], 0))
     else:
-        candidates = _candidates(found, pilot, fixed, grid)
-        first = bind(found, data, candidates[0])
-        kind = _scoring(first, method)
-
-        def score(rows: list[Params]) -> list[Scored]:
-            if method == "cv":
-                return cross_validate(first, rows, folds, kind, route, n_jobs)
-            return _criterion(found, pilot, rows, method, route)
-
+        candidates = candidates_for(found, pilot, fixed, grid, route)
+        first = bind(found, data, candidates.rows[0])
+        method = method or _method_as_read(first, sigma is not None)
+        if method == "cv":
+            kind = _scoring(first, method)
+            score = partial(cross_validate, first, folds, kind, route, n_jobs)
+        else:
+            size_of = _size_rule(first, method, route, pilot, sigma is not None)
+            kind = _scoring(first, method)
+            score = partial(_criterion, found, pilot, size_of, method, route)
         search = search_grid(found, candidates, score, local_scale(data.y), grid or {})
         if method == "cv" and is_blurred(first):
             best = within_one_error(search.scores, search.best)

@@ -12,7 +12,8 @@ from ..base.lazy import cp
 from ..base.progress import progress_bar
 from ..base.tables import describe
 from ..base.types import Params
-from ..core.declarations.expressions import is_integer
+from ..core.declarations.backends import LOCAL
+from ..core.declarations.expressions import is_integer, is_local
 from ..core.measures.losses import mu_scale, reading_tolerance
 from ..core.measures.objective import READING_TOLERANCE
 from ..core.measures.tolerances import gap_tolerance, optimum_size
@@ -23,6 +24,7 @@ from ..core.problems.foreign import ForeignSolver
 from ..core.problems.problem import Problem
 from ..core.problems.task import Task
 from ..core.routes.choosing import Route, find_answer
+from ..core.routes.cvxpy_route import solve_tangents
 from ..core.verdicts.proofs import branch_and_bound
 from ..results.fit import Fit
 from .agreement import LONGEST_CERTIFIED, compared_row, reference_row
@@ -82,8 +84,26 @@ def _run(
         return _call(task, solver, given)
     if solver == BRANCHING:
         return _branch(task, reference)
-    plain = str(solver).lower() == "rational"
-    return find_answer(task, Route("rational") if plain else Route(solver, time_limit, True))
+    if str(solver).lower() == "rational":
+        return find_answer(task, Route("rational"))
+    found = find_answer(task, Route(solver, time_limit, True))
+    if found.status == LOCAL and found.solver in cp.installed_solvers():
+        # Reweighting may have stopped in another valley, so it also starts from the reference's.
+        near = solve_tangents(task, reference._values, reference._helpers, found.solver, time_limit)
+        return min(found, near, key=lambda answer: as_fit(task, answer)._cost)
+    return found
+
+
+def _reference(task: Task, time_limit: float | None) -> Fit:
+    """Solve by the best route that we have. The time limit is only for CVXPY."""
+    if task.problem.has_solver or direct_for(task).plan is not None:
+        return solve_task(task)
+    if not is_local(task.declared[0]):
+        return solve_task(task, Route(time_limit=time_limit))
+    try:
+        return solve_task(task, Route("global"))
+    except (UnsuitableSolverError, SolverError):
+        return solve_task(task)
 
 
 def _default_solvers(task: Task) -> dict[str, str | None]:
@@ -112,11 +132,10 @@ def crosscheck(
     """Solve one input with the exact solver and with others, and compare.
 
     The reference is the problem's own solver, or ours for its reading, or else its default CVXPY
-    solver, and must pass its certificate.
-
-    Another agrees if it is feasible, its objective is within 1e-6 of the reference's
-    and, where the minimiser is unique, its answer is within 1e-4 of the local scale. A CVXPY solver
-    that narrowly misses a certified reference is "imprecise", which does not fail the check.
+    solver, and must pass its certificate. Another agrees if it is feasible, its objective is within
+    1e-6 of the reference's and, where the minimiser is unique, its answer is within 1e-4 of the
+    local scale. A CVXPY solver that narrowly misses a certified reference is "imprecise", which
+    does not fail the check.
 
     Parameters
     ----------
@@ -141,11 +160,10 @@ def crosscheck(
     reasons = _default_solvers(task) if listed is None else {}
     chosen = list(reasons if listed is None else listed)
     inexact = Route(allow_inexact=True)
-    is_ours = task.problem.has_solver or direct_for(task).plan is not None
     if task.problem.has_solver and task.data.y.size <= 100_000:
         solve_task(task, inexact)  # Compile first, so that the time shown is the solver's.
     started = perf_counter()
-    reference = solve_task(task, Route(time_limit=None if is_ours else time_limit))
+    reference = _reference(task, time_limit)
     rows = [reference_row(reference, task, perf_counter() - started)]
     with progress_bar(len(chosen), "solvers") as tick:
         for solver in chosen:

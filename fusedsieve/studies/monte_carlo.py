@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -10,14 +11,17 @@ import numpy as np
 
 from .. import scoring
 from ..api.solving import solve
+from ..base.errors import unknown
 from ..base.lazy import pd
 from ..base.types import Params
 from ..core.problems.jobs import run_jobs
+from ..core.problems.parts import arguments_of
+from ..core.problems.registry import lookup
 from ..inputs.arrays import whole_number
 from ..results.fit import Fit
 from ..signals import Signal, noisy
 
-Scores = Mapping[str, Callable[[Any, Signal], Any]]
+Scores = Mapping[str, Callable[..., Any]]
 
 
 def _standard_scores(estimate: Any, signal: Signal) -> Params:
@@ -39,22 +43,83 @@ def _standard_scores(estimate: Any, signal: Signal) -> Params:
     }
 
 
+def _asked_for(function: Any, params: Params, leading: int) -> Params:
+    """Return copies of the drawn parameters that a function takes."""
+    arguments = arguments_of(function)
+    takes_all = any(argument.kind == argument.VAR_KEYWORD for argument in arguments)
+    names = {argument.name for argument in arguments[leading:]}
+    return {name: copy(value) for name, value in params.items() if takes_all or name in names}
+
+
+def _passed(estimator: Any, params: Params) -> Params:
+    if callable(estimator):
+        return _asked_for(estimator, params, 1)
+    names = {*lookup(estimator[0]).parameters, "weights", "nan_policy", "noise"}
+    return {name: value for name, value in params.items() if name in names}
+
+
+def _drawn(source: Any, seed: Any) -> tuple[Signal, Params]:
+    if isinstance(source, Signal):
+        return noisy(source.mu, source.sigma, seed=seed), {}
+    found = source(seed=seed)
+    is_pair = isinstance(found, tuple) and len(found) == 2 and isinstance(found[1], Mapping)
+    signal, params = found if is_pair else (found, {})
+    if not hasattr(signal, "mu"):
+        raise TypeError(
+            f"a draw must return a Signal or (Signal, params), got {type(found).__name__}"
+        )
+    return signal, dict(params)
+
+
+def _scored(estimator: Any, signal: Signal, params: Params, scores: Scores) -> Params:
+    passed = _passed(estimator, params)
+    if callable(estimator):
+        estimate = estimator(signal.y.copy(), **passed)
+    else:
+        estimate = solve(estimator[0], signal.y, **passed | dict(estimator[1]))
+    extra = {
+        column: score(estimate, signal, **_asked_for(score, params, 2))
+        for column, score in scores.items()
+    }
+    return _standard_scores(estimate, signal) | extra
+
+
 def _run(
-    signals: Mapping[Any, Any], estimators: Mapping[Any, Any], scores: Scores, seed: int, run: int
+    signals: Mapping[Any, Any],
+    estimators: Mapping[Any, Any],
+    scores: Scores,
+    records: bool,
+    seed: int,
+    run: int,
 ) -> list[Params]:
     rows = []
     for signal_name, source in signals.items():
-        draw = partial(noisy, source.mu, source.sigma) if isinstance(source, Signal) else source
-        signal = draw(seed=np.random.SeedSequence([seed, run]))
+        signal, params = _drawn(source, np.random.SeedSequence([seed, run]))
+        taken = [_passed(estimator, params) for estimator in estimators.values()]
+        taken += [_asked_for(score, params, 2) for score in scores.values()]
+        if unused := set(params).difference(*taken):
+            raise TypeError(f"the draw gives {min(unused)!r}, but no estimator takes it")
         for name, estimator in estimators.items():
-            if callable(estimator):
-                estimate = estimator(signal.y.copy())
-            else:
-                estimate = solve(estimator[0], signal.y, **estimator[1])
             row = {"signal": signal_name, "estimator": name, "run": run}
-            extra = {column: score(estimate, signal) for column, score in scores.items()}
-            rows.append(row | _standard_scores(estimate, signal) | extra)
+            try:
+                rows.append(row | _scored(estimator, signal, params, scores))
+            except Exception as error:
+                if not records:
+                    error.add_note(f"in run {run} of the estimator {name!r} on {signal_name!r}")
+                    raise
+                columns = [*_standard_scores(signal.mu, signal), *scores]
+                failure = {"error": f"{type(error).__name__}: {error}"}
+                rows.append(row | dict.fromkeys(columns, np.nan) | failure)
     return rows
+
+
+def _with_errors(table: pd.DataFrame) -> pd.DataFrame:
+    """Put `error` last, and make numbers of the truth values that now stand beside NaN."""
+    errors = table.pop("error") if "error" in table else pd.Series(None, table.index, object)
+    for name in table.columns[3:]:
+        if pd.api.types.infer_dtype(table[name]) == "boolean":
+            table[name] = table[name].astype(float)
+    return table.assign(error=errors)
 
 
 def monte_carlo(
@@ -66,6 +131,7 @@ def monte_carlo(
     scores: Scores | None = None,
     n_jobs: int | None = None,
     progress: bool = True,
+    errors: str = "raise",
 ) -> pd.DataFrame:
     """Run estimators on fresh noise many times, and return one row a signal, estimator and run.
 
@@ -77,7 +143,9 @@ def monte_carlo(
     signal : callable, Signal or dict of them
         A function that takes ``seed=`` and returns a `Signal`, such as `signals.toy`; or a
         `Signal`, whose noise is drawn anew. Its `mu` is the true value of the problem's variable,
-        in any shape, and its `sigma` is None if y is not `mu` plus Gaussian noise.
+        in any shape, and its `sigma` is None if y is not `mu` plus Gaussian noise. The function may
+        return ``(signal, params)``. Each of those, such as a random design, then reaches every
+        estimator and score that takes it by name.
     estimators : dict
         From a name to ``(problem, params)``, or to a function of y that returns a `Fit` or array.
     runs, seed : int
@@ -87,12 +155,14 @@ def monte_carlo(
         joblib workers. Left out, `joblib.parallel_config` decides, and may name a Dask cluster.
     progress : bool
         Show a bar on standard error.
+    errors : {"raise", "record"}
+        With "record", an estimator that fails leaves a row with its `error` and NaN scores.
 
     Returns
     -------
     pandas.DataFrame
         With `loss`, `oracle_risk`, `blocks`, `partition`, `signs`, `support`, `hausdorff` and `f1`,
-        as in `scoring`. Images get `loss` alone.
+        as in `scoring`. Images get `loss` alone. `scoring.summary` and `scoring.plot` take it.
 
     Examples
     --------
@@ -101,6 +171,8 @@ def monte_carlo(
     >>> table.groupby("estimator").partition.mean().to_dict()
     {'default': 1.0, 'fusion': 0.0}
     """
+    if errors not in ("raise", "record"):
+        raise ValueError(unknown("errors", errors, ("raise", "record")))
     signals = (
         signal if isinstance(signal, Mapping) else {getattr(signal, "__name__", "signal"): signal}
     )
@@ -120,6 +192,8 @@ def monte_carlo(
         callable(e) or (isinstance(e, tuple) and len(e) == 2) for e in estimators.values()
     ):
         raise TypeError("estimators must map names to functions of y or to (problem, params) pairs")
-    work = partial(_run, signals, estimators, scores or {}, whole_number("seed", seed, 0))
+    records = errors == "record"
+    work = partial(_run, signals, estimators, scores or {}, records, whole_number("seed", seed, 0))
     results = run_jobs(work, range(whole_number("runs", runs, 1)), n_jobs, "runs", progress)
-    return pd.DataFrame([row for rows in results for row in rows])
+    table = pd.DataFrame([row for rows in results for row in rows])
+    return _with_errors(table) if records else table

@@ -44,7 +44,7 @@ def test_cross_validation_needs_only_a_grid(mine):
         fs.tune("mine", y, grid=grid).curve, fs.tune("fusion", y, "cv", grid=grid).curve, atol=1e-6
     )
     with pytest.raises(ValueError, match="cv given grid"):
-        fs.tune("mine", y)
+        fs.tune("mine", y, "theory")
 
 
 def test_parts_attach_later(mine):

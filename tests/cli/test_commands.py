@@ -124,8 +124,9 @@ def test_exit_statuses(run, command, status, message):
 def test_a_user_s_problem_from_a_file(run):
     Path("mine.py").write_text((Path(__file__).parents[2] / "examples" / "huber.py").read_text())
     flags = "fit in --load mine.py --problem huber_fusion"
-    assert "solved by CLARABEL" in run(f"{flags} --lam2 1 --delta 0.5", TOY).out
-    assert "--grid" in run(flags).err
+    assert "solved exactly" in run(f"{flags} --lam2 1 --delta 0.5", TOY).out
+    assert "chosen by cv" in run(flags).out
+    assert "--grid" in run(f"{flags} --lam2 1 --method cv").err
     assert "lam2=0.5 chosen by cv" in run(f"{flags} --grid lam2=0.5,50").out
 
 

@@ -11,7 +11,7 @@ from support import blocky, declared, lad, logistic, poisson
 
 import fusedsieve as fs
 from fusedsieve import terms
-from fusedsieve.selection import cross_validation
+from fusedsieve.selection.grids import cross_validation
 from fusedsieve.testing import check_solver
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

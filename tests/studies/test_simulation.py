@@ -89,3 +89,53 @@ def test_relaxations_bound_the_integer_optimum_and_shrink():
     assert table.rss["(1.3) big-M relaxed"] < exact
     assert table.rss["(1.2) at its multipliers"] == pytest.approx(table.rss["(1.3) true norms"])
     assert table.bias["(1.3) true norms"] < 0
+
+
+def regression(seed):
+    rng = np.random.default_rng(seed)
+    design, mu = rng.standard_normal((30, 6)), np.repeat([1.0, -1.0], 3)
+    return fs.signals.Signal(design @ mu, mu, None), {"design": design}
+
+
+def test_a_drawn_design_reaches_each_estimator():
+    estimators = {
+        "ours": ("fused_regression", {"lam2": 1e-6}),
+        "least squares": lambda y, design: np.linalg.lstsq(design, y)[0],
+        "zero": lambda y: np.zeros(6),
+    }
+    scores = {"corner": lambda estimate, signal, design: design[0, 0]}
+    table = fs.monte_carlo(regression, estimators, 3, scores=scores, progress=False)
+    assert table.loss.round(6).tolist() == [0, 0, 6] * 3
+    assert table.corner.nunique() == 3
+    with pytest.raises(TypeError, match="'design', but no estimator"):
+        fs.monte_carlo(regression, {"zero": estimators["zero"]}, 1, progress=False)
+
+
+def test_failed_runs_are_recorded_and_left_out_of_the_means():
+    def fussy(y):
+        if y[0] > 0:
+            raise RuntimeError("too high")
+        return y
+
+    estimators = {"fussy": fussy, "broken": lambda y: 1 / 0, "data": lambda y: y}
+    with pytest.raises(ZeroDivisionError):
+        fs.monte_carlo(fs.signals.toy, {"": estimators["broken"]}, 1, progress=False)
+    table = fs.monte_carlo(fs.signals.toy, estimators, 12, errors="record", progress=False)
+    assert table.error.notna().equals(table.loss.isna())
+    assert set(table.error.dropna()) == {
+        "RuntimeError: too high",
+        "ZeroDivisionError: division by zero",
+    }
+
+    found = fs.scoring.summary(table).loc["toy"]
+    losses = table.loss[table.estimator == "fussy"].dropna().to_numpy()
+    assert found.failed.to_dict() == {"fussy": 12 - losses.size, "broken": 12, "data": 0}
+    assert found.loss["fussy"] == pytest.approx(losses.mean())
+    assert found.loss_se["fussy"] == pytest.approx(losses.std(ddof=1) / np.sqrt(losses.size))
+    assert found.partition["data"] == 0
+
+    point, _, (bar,) = fs.scoring.plot(table).containers[0]
+    assert point.get_xdata()[0] == found.loss["fussy"]
+    assert np.ptp(bar.get_segments()[0][:, 0]) == pytest.approx(2 * found.loss_se["fussy"])
+    with pytest.raises(ValueError, match="unknown score"):
+        fs.scoring.plot(table, "los")

@@ -74,6 +74,12 @@ def assign(declared: cp.Problem, values: Sequence[Any]) -> None:
         variable.save_value(value)
 
 
+def probe_values(declared: cp.Problem) -> list[Floats]:
+    """Return the same arbitrary values in (0, 1) for every variable, each time."""
+    rng = np.random.default_rng(0)
+    return [np.asarray(rng.uniform(0.1, 0.9, v.shape)) for v in declared.variables()]
+
+
 def whole_entries(variable: cp.Variable) -> Any:
     """Return an index for the entries that must be whole numbers; None if none must."""
     given = variable.attributes["boolean"] or variable.attributes["integer"]
@@ -93,7 +99,10 @@ def value_of(expression: Any) -> Floats:
     """Evaluate quietly: outside its domain an expression is NaN."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        value = expression.value
+        try:
+            value = expression.value
+        except (ValueError, np.linalg.LinAlgError):  # Such as `log_det` of an asymmetric matrix.
+            value = np.full(getattr(expression, "shape", ()), np.nan)
     return np.asarray(value.toarray() if hasattr(value, "toarray") else value, float)
 
 
@@ -130,3 +139,16 @@ def move_tangents(declared: cp.Problem, size: float | None = None) -> float:
             slopes.touch_at(value_of(sizes) if size is None else np.full(sizes.shape, size))
         )
     return max(changes)
+
+
+def fingerprint(declared: cp.Problem) -> Floats:
+    """Evaluate a declaration at a fixed point, to tell whether another is the same."""
+    assign(declared, probe_values(declared))
+    move_tangents(declared)
+    sides = [declared.objective, *(side for c in declared.constraints for side in c.args)]
+    return np.array([np.sum(value_of(side)) for side in sides])
+
+
+def same_fingerprint(first: Any, second: Any) -> bool:
+    """Compare two results of `fingerprint`."""
+    return np.shape(first) == np.shape(second) and np.allclose(first, second, 1e-6, 0, True)

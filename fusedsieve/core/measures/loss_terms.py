@@ -7,7 +7,8 @@ fall complete them, as Σ exp μ does. The other terms are penalties.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,11 @@ import numpy as np
 from ...base.types import Floats, Ints
 from ..declarations.expressions import value_of
 from ..problems.task import Task
-from ..reading.affine import Taps
+from ..reading.affine import Taps, UnreadableError
 from ..reading.algebra import unscaled
 from ..reading.curves import Line
-from ..reading.record import columns_of, kinds_of_rows
+from ..reading.entries import Entries
+from ..reading.record import Reading, columns_of, kinds_of_rows
 from ..reading.terms import Norms, Term, Unread
 
 FAR = 1e150
@@ -27,12 +29,15 @@ FAR = 1e150
 class LossTerm(NamedTuple):
     """A term of the loss, and the point of y that each of its values belongs to."""
 
-    term: Term | Norms
+    term: Term | Norms | Unread
     points: Ints
 
     def values(self, x: Floats) -> Floats:
-        """Return its values. One norm over all the points ranks fits as its square does."""
-        if isinstance(self.term, Norms) and len(self.term.groups) == 1:
+        """Return its values at x, which the variables hold."""
+        if isinstance(self.term, Unread):
+            return np.asarray(self.term.weights * value_of(self.term.source).ravel())
+        # One norm over all the points ranks fits as its square does.
+        if isinstance(self.term, Norms) and self.points.size > len(self.term.groups):
             return np.asarray(self.term.weights * self.term.entries.at(x) ** 2)
         return self.term.values(x)
 
@@ -41,7 +46,10 @@ def _constants(term: Term | Norms | Unread) -> list[Any]:
     if isinstance(term, Term):
         rows = term.rows[:2] if isinstance(term.rows, Taps) else [term.rows.matrix.sum(axis=1)]
         return [*rows, *term.curve.constants()]
-    return [value_of(constant) for constant in term.source.constants()]
+    return [
+        *([term.weights] if isinstance(term, Unread) else []),
+        *map(value_of, term.source.constants()),
+    ]
 
 
 def _holding_data(ours: Sequence[Any], theirs: Sequence[Any]) -> list[bool]:
@@ -54,23 +62,62 @@ def _holding_data(ours: Sequence[Any], theirs: Sequence[Any]) -> list[bool]:
     return [len(a) != len(b) or any(map(differ, a, b)) for a, b in pairs]
 
 
-def _placed(task: Task, term: Term | Norms) -> LossTerm | None:
-    """Find the point of each value, or return None if they are not values at points."""
+def _affine_parts(expression: Any) -> Iterator[Any]:
+    for arg in expression.args:
+        if not arg.is_constant():
+            yield from [arg] if arg.is_affine() else _affine_parts(arg)
+
+
+def _reached(task: Task, term: Term | Norms | Unread) -> tuple[Ints, Ints]:
+    """List which of a term's values depend on which entries of x."""
+    if isinstance(term, Term):
+        values, entries = term.rows.as_matrix().nonzero()
+        return values, entries
+    read = task.once("entries", lambda: Entries(task.reading.variables))
+    try:
+        rows = [read.affine(part).rows for part in _affine_parts(term.source)]
+    except UnreadableError:
+        rows = []
+    entries = np.concatenate([[], *(each.as_matrix().nonzero()[1] for each in rows if each)])
+    return np.zeros(entries.size, int), entries.astype(int)
+
+
+def _placed_by_row(task: Task, term: Term | Norms | Unread, count: int) -> LossTerm | None:
+    """Give each value to the one row of μ that it depends on, if μ has a row for each of y's."""
+    rows, span = len(task.shaped(task.data.y)), task.reading.span_of(task.declared[1])
+    values, entries = _reached(task, term)
+    if task.mu_shape[0] != rows or len(task.mu_shape) < 2 or not entries.size:
+        return None
+    reached = (entries - span.start) // ((span.stop - span.start) // rows)
+    row_of = np.zeros(count, int)
+    row_of[values] = reached
+    is_placed = (
+        np.array_equal(row_of[values], reached) and 0 <= reached.min() <= reached.max() < rows
+    )
+    return LossTerm(term, row_of * (task.data.y.size // rows)) if is_placed else None
+
+
+def _placed(task: Task, term: Term | Norms | Unread) -> LossTerm | None:
+    """Find the point of each value, or return None if they are not values at points or rows."""
     span, n = task.reading.span_of(task.declared[1]), task.data.y.size
-    if isinstance(term, Norms):
-        count = len(term.groups) if len(term.groups) > 1 else term.groups.size
+    if isinstance(term, Unread):
+        count = term.source.size
+    elif isinstance(term, Norms):
+        is_whole = len(term.groups) == 1 and term.groups.size == n
+        count = n if is_whole else len(term.groups)
     elif np.all(kinds_of_rows(term.rows)[0]):
         count, columns = term.rows.size, columns_of(term.rows)[0] - span.start
         if task.on_points and columns.min() >= 0 and columns.max() < n:
             return LossTerm(term, columns)
         if isinstance(term.curve, Line) and not task.on_points and np.ptp(columns):
-            return None
+            return _placed_by_row(task, term, count)
     else:
         count = term.rows.size
     if count == n:
         return LossTerm(term, np.arange(n))
-    shape = task.shaped(task.data.y).shape
-    return LossTerm(term, np.arange(0, n, n // count)) if count == shape[0] else None
+    if count == len(task.shaped(task.data.y)):
+        return LossTerm(term, np.arange(0, n, n // count))
+    return _placed_by_row(task, term, count) if count == 1 or isinstance(term, Term) else None
 
 
 @np.errstate(all="ignore")
@@ -78,7 +125,7 @@ def _has_minimum(terms: list[LossTerm], n: int) -> bool:
     """Tell whether, at most points, the terms rise both ways."""
     slopes, is_reached = np.zeros((2, n)), np.zeros(n, bool)
     for term, points in terms:
-        if isinstance(term, Norms):
+        if not isinstance(term, Term):
             return True
         is_reached[points[np.broadcast_to(unscaled(term.curve)[0] != 0, points.size)]] = True
         for row, side in zip(slopes, (-1, 1), strict=True):
@@ -86,14 +133,14 @@ def _has_minimum(terms: list[LossTerm], n: int) -> bool:
     return bool(2 * np.all(slopes > 0, axis=0).sum() > is_reached.sum())
 
 
-def _is_curved(term: Term | Norms) -> bool:
+def _is_curved(term: Term | Norms | Unread) -> bool:
     return isinstance(term, Term) and not (
         isinstance(term.curve, Line) or term.curve.is_homogeneous
     )
 
 
-def _completed(task: Task, loss: list[LossTerm], rest: list[Term]) -> list[LossTerm]:
-    """Add the terms without which the loss would have no minimum."""
+def _completed(task: Task, loss: list[LossTerm], rest: list[Any]) -> list[LossTerm] | None:
+    """Add the terms without which the loss would have no minimum; None if they cannot be placed."""
     n = task.data.y.size
     if _has_minimum(loss, n):
         return loss
@@ -101,27 +148,38 @@ def _completed(task: Task, loss: list[LossTerm], rest: list[Term]) -> list[LossT
     beside = (
         term
         for term in rest
-        if any(map(term.rows.equals, rows))
-        or (task.on_points and np.all(kinds_of_rows(term.rows)[0]))
+        if isinstance(term, Term)
+        and (
+            any(map(term.rows.equals, rows))
+            or (task.on_points and np.all(kinds_of_rows(term.rows)[0]))
+        )
     )
     spare = [each for term in beside if (each := _placed(task, term))]
     loss = loss + [each for each in spare if not _has_minimum([each], n)]
-    if all(isinstance(each.term, Term) and isinstance(each.term.curve, Line) for each in loss):
-        # As in an expanded square.
-        loss += [each for each in spare if _is_curved(each.term)][:1]
-    return loss
+    if not all(isinstance(each.term, Term) and isinstance(each.term.curve, Line) for each in loss):
+        return loss
+    # A linear loss is completed by `log_det` or `log_sum_exp`, or else as an expanded square is.
+    unread = [_placed(task, term) for term in rest if isinstance(term, Unread)]
+    curved = [each for each in unread if each] or [e for e in spare if _is_curved(e.term)][:1]
+    return loss + curved if curved or not unread else None
+
+
+def _shifted(task: Task) -> Reading | None:
+    """Read the declaration with its points shifted round, or else its rows."""
+    y = task.data.y
+    for shift in (1, y.size // len(task.shaped(y))):
+        with suppress(Exception):  # The declaration may take only some data.
+            return task.with_values(np.roll(y, shift) if np.ptp(y) else y / 2 + 0.125).reading
+    return None
 
 
 def _found_terms(task: Task) -> list[LossTerm] | None:
-    y, ours = task.data.y, task.reading
-    try:
-        theirs = task.with_values(np.roll(y, 1) if np.ptp(y) else y / 2 + 0.125).reading
-    except Exception:  # The declaration takes only some data.
+    ours, theirs = task.reading, _shifted(task)
+    if theirs is None:
         return None
-    if any(_holding_data(ours.unread, theirs.unread)):
-        return None
-    terms: list[Any] = [*ours.terms, *ours.norms]
+    terms: list[Any] = [*ours.terms, *ours.norms, *ours.unread]
     holds = _holding_data(ours.terms, theirs.terms) + _holding_data(ours.norms, theirs.norms)
+    holds += _holding_data(ours.unread, theirs.unread)
     loss = [
         _placed(task, term)
         for term, is_loss in zip(terms, holds, strict=True)
@@ -129,7 +187,7 @@ def _found_terms(task: Task) -> list[LossTerm] | None:
     ]
     if not loss or not all(loss):
         return None
-    rest = [term for term, is_loss in zip(ours.terms, holds, strict=False) if not is_loss]
+    rest = [term for term, is_loss in zip(terms, holds, strict=True) if not is_loss]
     return _completed(task, [each for each in loss if each], rest)
 
 

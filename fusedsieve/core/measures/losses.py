@@ -7,23 +7,26 @@ import numpy as np
 from ...base.lazy import cp
 from ...base.sums import ones_if_none, spread
 from ...base.types import Floats, Params
-from ..declarations.expressions import assign, given_name, value_of
+from ..declarations.expressions import assign, given_name, probe_values, value_of
 from ..problems.answer import Answer
 from ..problems.parts import Part
 from ..problems.task import Task
 from ..reading.atoms import SQUARE
 from ..reading.curves import Line, Scaled
-from ..reading.terms import Norms, Term
+from ..reading.terms import Norms, Term, Unread
 from .loss_terms import loss_terms, read_losses
 from .objective import READING_TOLERANCE, declared_at
 
 
 def _at_points(task: Task, part: Part, what: str, mu: Floats, variables: Params) -> Floats:
     found = np.asarray(task.ask(part, mu, **variables), float)
-    if found.size != task.data.y.size:
+    shape, size = task.shaped(task.data.y).shape, task.data.y.size
+    if what == "loss" and found.size == shape[0] < size:  # Each row's is shared by its points.
+        return np.repeat(found.ravel(), size // shape[0]) / (size // shape[0])
+    if found.size != size:
         raise ValueError(
             f"the {what} of {task.problem.name} has shape {found.shape}; "
-            f"expected {task.shaped(task.data.y).shape}, one value a point"
+            f"expected {shape}, one value a point"
         )
     return found.ravel()
 
@@ -49,12 +52,6 @@ def stands_for_y(task: Task) -> bool:
     return task.on_points and not task.problem.parts.prediction
 
 
-def probe_values(declared: cp.Problem) -> list[Floats]:
-    """Return the same arbitrary values in (0, 1) for every variable, each time."""
-    rng = np.random.default_rng(0)
-    return [np.asarray(rng.uniform(0.1, 0.9, v.shape)) for v in declared.variables()]
-
-
 def named_variables(declared: cp.Problem) -> Params:
     """Return the values of the variables that the declaration gave a name, μ aside."""
     return {
@@ -65,14 +62,23 @@ def named_variables(declared: cp.Problem) -> Params:
 def _is_squared_error(task: Task) -> bool:
     """Tell whether the loss that was read is a multiple of the prediction's squared error."""
     (declared, variable), terms = task.declared, loss_terms(task) or []
+    if any(isinstance(term, Unread) for term, _ in terms):
+        return False
     forms = {kind for term, _ in terms if isinstance(term, Term) for kind in term.curve.form}
     if not (predicts(task) and forms <= {Line, Scaled, SQUARE}):
         return False
-    assign(declared, probe_values(declared))
-    errors = task.data.y - predicted(task, value_of(variable), named_variables(declared))
-    squares = ones_if_none(task.data.weights, errors) * errors**2
-    ratios = read_losses(task, task.reading.current())[squares != 0] / squares[squares != 0]
-    return bool(np.allclose(ratios, ratios[:1], 1e-6, 0))
+
+    def both(size: float) -> Floats:
+        assign(declared, [size * value for value in probe_values(declared)])
+        errors = task.data.y - predicted(task, value_of(variable), named_variables(declared))
+        squares = ones_if_none(task.data.weights, errors) * errors**2
+        return np.array([read_losses(task, task.reading.current()), squares])
+
+    # Changes are compared, since expanded squares may lack their constant.
+    reach = 10 * (np.abs(task.data.y).max() or 1.0)
+    ours, squares = np.hstack([both(k * reach) - both(0.0) for k in (-1, 2)])
+    factor = ours @ squares / (squares @ squares or 1.0)
+    return bool(np.allclose(ours, factor * squares, 1e-6, 1e-9 * np.abs(ours).max()))
 
 
 def loss_kind(task: Task) -> str:
@@ -94,8 +100,28 @@ def is_blurred(task: Task) -> bool:
     rows = (
         each.entries.rows if isinstance(each, Norms) else each.rows
         for each, _ in loss_terms(task) or ()
+        if not isinstance(each, Unread)
     )
     return any((each.as_matrix()[:, span] != 0).sum(axis=1).max() > 1 for each in rows if each)
+
+
+def scores_rows(task: Task, kind: str) -> bool:
+    """Tell whether the loss has one value for each row of y, and not for each point."""
+    shape = task.shaped(task.data.y).shape
+    width = task.data.y.size // shape[0]
+    if kind == "declared":
+        return any(not np.any(points % width) for _, points in loss_terms(task) or ())
+    if kind != "attached" or not (part := task.problem.parts.loss):
+        return False
+    declared, variable = task.declared
+    assign(declared, probe_values(declared))
+    try:
+        with np.errstate(all="ignore"):
+            return bool(
+                np.size(task.ask(part, value_of(variable), **named_variables(declared))) == shape[0]
+            )
+    except (ValueError, ArithmeticError):  # It takes only some values, such as definite matrices.
+        return True
 
 
 def point_losses(task: Task, answer: Answer, kind: str) -> Floats:

@@ -40,13 +40,18 @@ def _joined_entries(reading: Reading) -> Ints:
     )
 
 
+def priced_pairs(task: Task) -> Ints:
+    """List the pairs of entries of μ that the penalty can fuse."""
+    span = task.reading.span_of(task.declared[1])
+    pairs = _joined_entries(task.reading) - span.start
+    return np.asarray(pairs[np.all((pairs >= 0) & (pairs < span.stop - span.start), axis=1)])
+
+
 def _read_neighbours(task: Task, usual: Neighbours) -> Neighbours:
     reading, shape = task.reading, task.mu_shape
     if len(shape) == 1 and reading.edges.ends is None and not (reading.others or reading.norms):
         return usual
-    span = reading.span_of(task.declared[1])
-    pairs = _joined_entries(reading) - span.start
-    pairs = pairs[np.all((pairs >= 0) & (pairs < span.stop - span.start), axis=1)]
+    pairs = priced_pairs(task)
     if not len(pairs):
         return usual
     is_near = sum(np.abs(np.diff(axis)) for axis in np.unravel_index(pairs, shape)) == 1

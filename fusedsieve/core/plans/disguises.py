@@ -33,7 +33,7 @@ class BuiltinPlan:
         weights = None if shared_value(weight) else (weight / self._unit).reshape(shape)
         params = params | {"lam2": params["lam2"] / (2 * self._unit)}
         try:
-            self._task = prepare(
+            self.task = prepare(
                 builtin(name), centre.reshape(shape), weights, "omit", "even", params
             )
         except ValueError as error:
@@ -42,20 +42,18 @@ class BuiltinPlan:
 
     def solve(self, start: Floats | None = None) -> Answer:
         """Return the minimiser."""
-        found = best_attempt(self._task)
+        found = best_attempt(self.task)
         if found.status != "optimal":
-            raise NoPlanError(f"{self._task.problem.name} stalled on it")
+            raise NoPlanError(f"{self.task.problem.name} stalled on it")
         return found._replace(mu=found.mu.ravel(), gap=self._unit * (found.gap or 0.0))
 
     def value(self, x: Floats) -> float:
         """Evaluate the built-in's objective."""
-        return (
-            self._unit * objective_of(self._task, x.reshape(self._task.mu_shape)) + self._constant
-        )
+        return self._unit * objective_of(self.task, x.reshape(self.task.mu_shape)) + self._constant
 
     def evidence(self, x: Floats, solved: Answer) -> Evidence:
         """Run the built-in's certificate."""
-        task, mu = self._task, x.reshape(self._task.mu_shape)
+        task, mu = self.task, x.reshape(self.task.mu_shape)
         assert task.problem.parts.certificate
         found: Evidence = task.call(task.problem.parts.certificate, mu, solved.hint)
         tolerance = gap_tolerance(task, least_size(objective_of(task, mu), found.gap))

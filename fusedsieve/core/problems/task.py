@@ -132,9 +132,11 @@ class Task:
         """The local scale of y, which tolerances follow."""
         return self.once("scale", lambda: local_scale(self.data.seen, self.prices()))
 
-    def declare(self, solver: str | None = None) -> tuple[cp.Problem, cp.Variable]:
-        """Call the declaration that suits `solver`."""
-        mu = cp.Variable(self.mu_shape, name="mu")
+    def declare(
+        self, solver: str | None = None, mu: cp.Variable | None = None
+    ) -> tuple[cp.Problem, cp.Variable]:
+        """Call the declaration that suits `solver`, on a new μ unless it is given one."""
+        mu = cp.Variable(self.mu_shape, name="mu") if mu is None else mu
         linear = self.problem.parts.linear if solver in PREFER_LINEAR else None
         declared = minimising(self.call(linear or self.problem.parts.declaration, mu))
         require_convex(self.problem.name, declared, mu)

@@ -64,6 +64,7 @@ class Unread(NamedTuple):
 
     source: Any
     reason: str
+    weights: Values = 1.0
 
     def __str__(self) -> str:
         return f"`{brief(self.source)}`: {self.reason}"
@@ -106,7 +107,7 @@ class Summands:
             elif not (self._descend(expression, weights) or self._reduce(expression, weights)):
                 self._term(expression, *self._entries.curve(expression), weights)
         except UnreadableError as error:
-            self.unread.append(Unread(expression, str(error)))
+            self.unread.append(Unread(expression, str(error), weights))
 
     def _term(self, source: Any, rows: Rows | None, curve: Curve, weights: Values) -> None:
         if rows is None:

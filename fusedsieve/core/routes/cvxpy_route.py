@@ -9,10 +9,11 @@ import numpy as np
 
 from ...base.errors import SolverError
 from ...base.lazy import cp
-from ...base.types import Params
+from ...base.types import Floats, Params
 from ..declarations.backends import (
     FINISHED,
     INACCURATE,
+    LOCAL,
     Outcome,
     default_solver,
     installed_solver,
@@ -28,7 +29,7 @@ from ..declarations.expressions import (
     whole_entries,
 )
 from ..measures.losses import named_variables, reading_tolerance
-from ..measures.objective import objective_of, violation
+from ..measures.objective import declared_at, objective_of, violation
 from ..measures.tolerances import RELATIVE_GAP, RELATIVE_INFEASIBILITY, gap_tolerance, optimum_size
 from ..plans.direct import direct_for, read_evidence
 from ..plans.separable import SeparablePlan
@@ -178,6 +179,20 @@ def solve_with_cvxpy(
     return read_answer(
         task, declared, mu, name, run_within(declared, name, time_limit, options), allow_inexact
     )
+
+
+def solve_tangents(
+    task: Task, at: Floats, helpers: list[Floats] | None, solver: str, time_limit: float | None
+) -> Answer:
+    """Solve the convex problem whose tangents touch the concave terms where μ is `at`."""
+    declared_at(task, at, helpers)
+    declared, mu = task.declared
+    frozen = substitute(declared, {id(p): cp.Constant(p.value) for p in declared.parameters()})
+    outcome = run_within(frozen, solver, time_limit, None)
+    _require_values(task, solver, outcome)
+    values = value_of(mu).copy()
+    found = Answer(values, solver, LOCAL, helpers=[value_of(v) for v in declared.variables()])
+    return found._replace(tolerance=reading_tolerance(task, values))
 
 
 def _scaled(dual: Any, factor: float) -> Any:

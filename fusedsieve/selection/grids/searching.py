@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.errors import SolverError, warn
-from ..base.tables import cell, describe
-from ..base.types import EPS, Params
-from ..core.problems.pilot import Pilot
-from ..core.problems.problem import Problem
-from ..results.selection import Selection
+from ...base.errors import SolverError, warn
+from ...base.tables import cell, describe
+from ...base.types import EPS, Params
+from ...core.problems.pilot import Pilot
+from ...core.problems.problem import Problem
+from ...results.selection import Selection
+from .candidates import Candidates, Grid
 from .cross_validation import Scored
-from .grid_ends import edge_notice, further_candidates
+from .ends import edge_notice, further_candidates
 
 TIED = 1e-12  # Scores that differ by a smaller share are rounding apart.
-Grid = Mapping[str, Iterable[Any]]
 
 
 def _best(scores: list[Scored], scale: float) -> int:
@@ -43,15 +43,14 @@ class Search(NamedTuple):
 
 def search_grid(
     problem: Problem,
-    candidates: list[Params],
+    first: Candidates,
     score: Callable[[list[Params]], list[Scored]],
     scale: float,
     asked: Grid,
 ) -> Search:
     """Score the candidates. Our own grid goes on while the score falls; the `asked` one stays."""
+    candidates, ours = first
     scores = score(candidates)
-    prices = [name for name, spec in problem.parameters.items() if spec.kind == "penalty"]
-    ours = [name for name in prices if name not in asked]
     while True:
         values = [scored.score for scored in scores]
         best = _best(scores, scale)

@@ -5,9 +5,9 @@ from numbers import Real
 
 import numpy as np
 
-from ..base.tables import cell
-from ..base.types import Params
-from ..core.problems.problem import Problem
+from ...base.tables import cell
+from ...base.types import Params
+from ...core.problems.problem import Problem
 
 FALLING = 1e-3  # A score that its neighbour passes by a smaller share has levelled off.
 LOWEST = 1e-9  # Of a grid's largest penalty: how far down it may go on.

@@ -1,0 +1,1 @@
+"""Grids of parameters: making them, and scoring what is on them."""

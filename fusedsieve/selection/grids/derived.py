@@ -1,0 +1,216 @@
+"""A default grid for a declaration that was read, in which a parameter simply scales some terms.
+
+As such a price rises, the other terms, the misfit, rise too, until the fit goes flat. The grid
+runs from there down to where the misfit has all but stopped falling.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...base.errors import NoGridError, NoMinimiserError, SolverError
+from ...base.types import Bools, Floats, Params
+from ...core.declarations.expressions import probe_values
+from ...core.measures.loss_terms import loss_terms
+from ...core.measures.objective import declared_at
+from ...core.problems.binding import bind
+from ...core.problems.problem import Problem
+from ...core.problems.task import Task
+from ...core.routes.choosing import Route, find_answer
+from ...inputs.data import Data
+
+FARTHEST = 60  # Decades from 1 within which prices are tried.
+STRIDE = 2  # Decades between the first prices that are tried.
+RESOLUTION = 0.01  # Decades within which the top is found.
+# The share of its range that the misfit may lack where the fit counts as flat.
+FLAT, FLAT_BY_CVXPY = 1e-9, 1e-6
+NEARLY = 1e-3  # The same for a smooth penalty, under which no fit is quite flat.
+A_DECADE = 6  # Values.
+MOST_VALUES, MOST_CANDIDATES = 48, 150
+
+
+@np.errstate(all="ignore")
+def _term_values(task: Task, x: Floats) -> Floats:
+    parts = task.reading.terms, task.reading.norms
+    return np.array([term.values(x).sum() for part in parts for term in part])
+
+
+def _limits(task: Task) -> Floats:
+    written = {id(constraint) for constraint in task.declared[0].constraints}
+    limits = (limit for limit in task.reading.limits if id(limit.source) in written)
+    return np.concatenate([[], *(np.r_[limit.scale, limit.offset] for limit in limits)])
+
+
+def _scaled_terms(task: Task, name: str) -> Bools | None:
+    """Tell which terms double as a parameter goes from 1 to 2; None if it does anything else."""
+    try:
+        doubled = bind(task.problem, task.data, task.params | {name: 2.0})
+        if doubled.reading.size != task.reading.size:
+            return None
+    except Exception:  # The declaration does not take that value.
+        return None
+    x = np.concatenate([value.ravel() for value in probe_values(task.declared[0])])
+    # Steps and levels of many sizes show up a threshold that moves.
+    x *= np.geomspace(1e-2, 1e2, x.size)
+    once, twice = _term_values(task, x), _term_values(doubled, x)
+    if once.shape != twice.shape or not np.array_equal(_limits(task), _limits(doubled)):
+        return None
+    stays, doubles = (np.isclose(twice, k * once, 1e-12, 0, equal_nan=True) for k in (1, 2))
+    return ~stays if np.all(stays | doubles) and stays.any() and not stays.all() else None
+
+
+@dataclass
+class _Misfits:
+    """The misfit at the price 10**k. A parameter that weighs the loss is the price's inverse."""
+
+    task: Task
+    name: str
+    others: Params
+    in_misfit: Bools
+    direction: int
+    route: Route
+    flat: float = FLAT
+    found: dict[float, float] = field(default_factory=dict)
+
+    def at(self, k: float) -> float:
+        """Solve, and return the misfit; NaN if there is no answer."""
+        if k not in self.found:
+            self.found[k] = math.nan
+            params = self.task.params | self.others | {self.name: 10.0 ** (self.direction * k)}
+            with suppress(SolverError, NoMinimiserError):
+                answer = find_answer(bind(self.task.problem, self.task.data, params), self.route)
+                if answer.solver != "exact":
+                    self.flat = FLAT_BY_CVXPY
+                if declared_at(self.task, answer.mu, answer.helpers) is not None:
+                    values = _term_values(self.task, self.task.reading.current())
+                    self.found[k] = float(values[self.in_misfit].sum())
+        return self.found[k]
+
+    @property
+    def solved(self) -> dict[float, float]:
+        """The prices that had an answer, with their misfits."""
+        return {k: value for k, value in self.found.items() if math.isfinite(value)}
+
+    @property
+    def range(self) -> float:
+        """The range of the misfits so far; 0 if that is only the solver's error."""
+        values = [*self.solved.values()] or [0.0]
+        spread = max(values) - min(values)
+        return spread if spread > self.flat * max(map(abs, values)) else 0.0
+
+    def lacks(self, k: float) -> float:
+        """Return how far a misfit is below the flat fit's, as a share of the range."""
+        return (self.solved[max(self.solved)] - self.at(k)) / self.range
+
+
+def _outward() -> Iterator[float]:
+    for k in range(0, FARTHEST, STRIDE):
+        yield from (k, -k)
+
+
+def _least_flat(misfits: _Misfits, share: float) -> float:
+    """Bisect for the least price whose misfit lacks at most this share."""
+    low = max(k for k in misfits.solved if misfits.lacks(k) > share)
+    high = min(k for k in misfits.solved if k > low)
+    while high - low > RESOLUTION:
+        middle = (low + high) / 2
+        low, high = (low, middle) if misfits.lacks(middle) <= share else (middle, high)
+    return high
+
+
+def _ends(misfits: _Misfits, n: int) -> tuple[float, float] | None:
+    """Return the exponents of the grid's ends; None if the price changes nothing."""
+    for k in _outward():
+        misfits.at(k)
+        if misfits.range:
+            break
+    else:
+        return None
+    k = max(misfits.solved)
+    while k < FARTHEST and misfits.at(k + STRIDE) - misfits.at(k) > misfits.flat * misfits.range:
+        k += STRIDE
+    k = min(misfits.solved)
+    while k > -FARTHEST and misfits.at(k) - misfits.at(k - STRIDE) > NEARLY * misfits.range:
+        k -= STRIDE
+    top = _least_flat(misfits, misfits.flat)
+    if misfits.lacks(top - 1) < 100 * misfits.flat:  # It only tends to the flat fit.
+        top = _least_flat(misfits, NEARLY)
+    bottom = top - math.log10(max(20 * n, 1000))
+    while bottom > -FARTHEST and misfits.lacks(bottom) < 1 - 10 * NEARLY:
+        bottom -= 0.5
+    return top, bottom
+
+
+def _weighs_loss(task: Task, scaled: Bools) -> bool:
+    loss = {id(each.term) for each in loss_terms(task) or ()}
+    terms = (*task.reading.terms, *task.reading.norms)
+    return any(id(term) in loss for term in itertools.compress(terms, scaled))
+
+
+def _axis(task: Task, name: str, scaling: dict[str, Bools], route: Route) -> list[float]:
+    """List one parameter's values, which are found with the other prices at 0."""
+    others = [other for other in scaling if other != name]
+    prices = [other for other in others if not _weighs_loss(task, scaling[other])]
+    direction = -1 if _weighs_loss(task, scaling[name]) else 1
+    in_misfit = ~scaling[name] if direction > 0 else scaling[name].copy()
+    for other in prices:
+        in_misfit &= ~scaling[other]
+    misfits = _Misfits(task, name, dict.fromkeys(prices, 0.0), in_misfit, direction, route)
+    if (ends := _ends(misfits, task.data.y.size)) is None:
+        return [1.0]
+    most = min(MOST_VALUES, round(MOST_CANDIDATES ** (1 / len(scaling))))
+    count = min(round(A_DECADE * (ends[0] - ends[1])) + 1, most)
+    return [10.0 ** (direction * k) for k in np.linspace(*ends, count).tolist()]
+
+
+def _refusal(problem: Problem, name: str, reason: str) -> NoGridError:
+    return NoGridError(
+        f"there is no default grid for {problem.name}, since {reason}; "
+        f"give grid={{{name!r}: [...]}}",
+        name,
+    )
+
+
+def _at_one(problem: Problem, data: Data, fixed: Params, names: list[str]) -> Task | None:
+    """Return the task with these parameters at 1, if it can be declared so."""
+    try:
+        task = bind(problem, data, fixed | dict.fromkeys(names, 1.0))
+        return task if task.reading else None
+    except Exception:
+        return None
+
+
+def _optional_prices(problem: Problem, data: Data, fixed: Params) -> list[str]:
+    specs = (spec for name, spec in problem.parameters.items() if name not in fixed)
+    numbers = [spec.name for spec in specs if type(spec.default) in (int, float)]
+    tasks = {name: _at_one(problem, data, fixed, [name]) for name in numbers}
+    return [name for name, task in tasks.items() if task and _scaled_terms(task, name) is not None]
+
+
+def derived_axes(
+    problem: Problem, data: Data, fixed: Params, route: Route
+) -> dict[str, list[float]]:
+    """List values for the missing parameters or, if none is missing, for the optional prices."""
+    specs = problem.parameters.items()
+    names = [name for name, spec in specs if spec.required and name not in fixed]
+    first = next(iter(names or problem.parameters), "name")
+    if problem.traits.parts_are_complete:
+        raise _refusal(problem, first, f"{first} is not one number")
+    if not (names := names or _optional_prices(problem, data, fixed)):
+        raise _refusal(problem, first, "no free parameter simply scales a term")
+    if (task := _at_one(problem, data, fixed, names)) is None:
+        raise _refusal(problem, first, f"it cannot be declared with 1 for {', '.join(names)}")
+    if task.reading.unread:
+        raise _refusal(problem, first, f"a term is not read ({task.reading.unread[0]})")
+    scaling = {}
+    for name in names:
+        if (terms := _scaled_terms(task, name)) is None:
+            raise _refusal(problem, name, f"{name} does not simply scale a term")
+        scaling[name] = terms
+    return {name: _axis(task, name, scaling, route) for name in names}

@@ -1,0 +1,124 @@
+"""The degrees of freedom of a declaration with squared loss: the divergence Σ ∂ŷᵢ/∂yᵢ.
+
+Near y the blocks stay as they are, and so do those that sit on a kink or a bound. If B lists the
+others, and H and L are the second derivatives of the objective and of the loss, then the divergence
+is tr((BᵀHB)⁺·BᵀLB). With no smooth penalty that counts those blocks.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...api.solving import as_fit
+from ...base.regions import connected_labels
+from ...base.types import Floats
+from ...core.declarations.expressions import is_integer, is_local
+from ...core.measures.loss_terms import loss_terms
+from ...core.measures.losses import loss_kind, predicted
+from ...core.plans.direct import direct_for
+from ...core.plans.disguises import BuiltinPlan
+from ...core.problems.answer import Answer
+from ...core.problems.task import Task
+from ...core.reading.affine import Taps
+from ...core.reading.record import Reading
+from ...core.reading.terms import Term
+from ...core.routes.choosing import Route, find_answer
+from ...solvers.separable.levels import level_rounding, slope_ranges
+
+MOST_COUPLED = 600  # Blocks whose dense matrix is inverted.
+PROBES = 8  # Seeded directions along which the divergence is otherwise estimated.
+STEP = 1e-2  # Of σ: far enough that a numerical solver's error does not count.
+
+
+def why_no_freedom(task: Task, has_sigma: bool) -> str:
+    """Say why SURE and BIC do not suit a declaration; nothing if they do."""
+    declared = task.declared[0]
+    if is_local(declared) or is_integer(declared):
+        return "it is not convex, so its fit does not move continuously with the data"
+    if loss_kind(task) != "squared":
+        return "its loss was not read as the squared error of a prediction"
+    terms = (each.term for each in loss_terms(task) or ())
+    mixes = any(isinstance(term, Term) and not isinstance(term.rows, Taps) for term in terms)
+    if mixes and not task.on_points and not has_sigma:
+        return "the noise of a regression does not show between neighbours, and sigma= is not given"
+    return ""
+
+
+def _curvature(terms: list[Term], x: Floats, blocks: Any) -> Any:
+    """Return BᵀHB for a sum of terms."""
+    from scipy.sparse import csr_array, diags_array
+
+    total = csr_array((blocks.shape[1],) * 2)
+    for term in terms:
+        rows = csr_array(term.rows.as_matrix() @ blocks)
+        bends = np.broadcast_to(term.curve.bend(term.rows.times(x)), term.rows.size)
+        total = total + rows.T @ diags_array(bends) @ rows
+    return total
+
+
+def _free_blocks(reading: Reading, x: Floats) -> Any:
+    """Return a matrix with a column for each block that sits on no kink or bound."""
+    from scipy.sparse import csr_array
+
+    edges = reading.edges
+    labels = connected_labels(
+        x.size, edges.pairs[(edges.steps(x) == 0) & (edges.up + edges.down > 0)]
+    )
+    least, most = slope_ranges(reading.points, x)
+    smooth = 16 * level_rounding(x) * reading.points.bends(x) + 1e-12 * np.abs(least + most)
+    is_free = np.bincount(labels, ~((most - least <= smooth) & np.isfinite(smooth))) == 0
+    return csr_array((np.ones(x.size), (np.arange(x.size), labels)))[:, is_free]
+
+
+def _only_the_loss_holds_data(task: Task) -> bool:
+    def rest(reading: Reading) -> list[Any]:
+        return [reading.points.lower, reading.points.upper, *reading.edges]
+
+    moved = task.with_values(task.data.y + task.scale * np.sin(np.arange(task.data.y.size)))
+    return all(map(np.array_equal, rest(task.reading), rest(moved.reading)))
+
+
+@np.errstate(all="ignore")
+def _counted(task: Task, answer: Answer) -> float | None:
+    """Find the divergence from the blocks of an answer, if those say what it is."""
+    from scipy.sparse import diags_array
+
+    reading, plan = task.reading, direct_for(task).plan
+    if answer.tolerance or not answer.helpers or not _only_the_loss_holds_data(task):
+        return None
+    if isinstance(plan, BuiltinPlan) and (tuning := plan.task.problem.tuning).unbiased:
+        assert tuning.size is not None
+        return tuning.size(as_fit(plan.task, answer._replace(mu=answer.mu.ravel())))
+    if reading.norms or not all(term.curve.is_smooth for term in reading.others):
+        return None
+    x = np.concatenate([value.ravel() for value in answer.helpers])
+    blocks = _free_blocks(reading, x)
+    loss = _curvature([t for t, _ in loss_terms(task) or () if isinstance(t, Term)], x, blocks)
+    own = blocks.T @ np.nan_to_num(reading.points.bends(x))
+    if not reading.others:
+        return float(np.sum(loss.diagonal()[own > 0] / own[own > 0]))
+    if own.size > MOST_COUPLED:
+        return None
+    total = (_curvature(reading.others, x, blocks) + diags_array(own)).toarray()
+    return float(np.sum(np.linalg.pinv(total, hermitian=True) * loss.toarray()))
+
+
+def _probed(task: Task, answer: Answer, route: Route, sigma: float) -> float:
+    """Estimate the divergence by finite differences along random signs (Monte Carlo SURE)."""
+    y, step = task.data.y, STEP * (sigma or task.scale)
+    seen = np.ones(y.size) if task.data.missing is None else ~task.data.missing
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (PROBES, y.size)) / np.sqrt(PROBES)
+    before, total = predicted(task, answer.mu, answer.variables or {}), 0.0
+    for move in seen * (np.eye(y.size) if y.size <= 2 * PROBES else signs):
+        moved = task.with_values(y + step * move)
+        after = find_answer(moved, route, answer.mu)
+        total += move @ (predicted(moved, after.mu, after.variables or {}) - before) / step
+    return float(total)
+
+
+def freedom(task: Task, answer: Answer, route: Route, sigma: float) -> float:
+    """Return the degrees of freedom of an answer."""
+    found = _counted(task, answer)
+    return _probed(task, answer, route, sigma) if found is None else found
