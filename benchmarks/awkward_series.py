@@ -46,3 +46,92 @@ KINDS = {
     "season": season,
     "dense jumps": dense,
 }
+
+
+def correlated_noise(rng, n, rho):
+    """Return AR(1) noise of deviation 1."""
+    return lfilter([np.sqrt(1 - rho**2)], [1, -rho], rng.standard_normal(n + 200))[200:]
+
+
+def stairs(rng):
+    steps, length = int(rng.integers(8, 40)), int(rng.integers(100, 300))
+    signs = rng.choice([1, -1], steps + 1, p=[(up := rng.choice([1, 0.5])), 1 - up])
+    return np.repeat(rng.uniform(6, 12) * signs.cumsum(), length), steps
+
+
+def correlated_stairs(rng):
+    mu, steps = stairs(rng)
+    return mu + correlated_noise(rng, mu.size, rng.uniform(0.6, 0.95)), steps
+
+
+def filtered_stairs(rng):
+    (mu, steps), width = stairs(rng), int(rng.integers(2, 6))
+    return np.convolve(mu + rng.standard_normal(mu.size), np.ones(width) / width, "valid"), steps
+
+
+def dropouts(rng):
+    mu = np.repeat([0, 0.58, 0, -1, 0], rng.integers(150, 600, 5))
+    y = mu + rng.uniform(0.1, 0.3) * rng.standard_normal(mu.size)
+    return np.where(rng.random(y.size) < rng.uniform(0.02, 0.2), -rng.uniform(3, 30), y), 4
+
+
+def one_step(rng):
+    n = int(rng.integers(400, 2000))
+    return step(n, rng.uniform(0.25, 0.75) * n), n
+
+
+def cauchy(rng):
+    mu, n = one_step(rng)
+    return rng.uniform(3, 8) * mu + rng.standard_cauchy(n), 1
+
+
+def wild_points(rng):
+    mu, n = one_step(rng)
+    wild = (rng.random(n) < rng.uniform(0.05, 0.2)) * rng.normal(0, rng.uniform(10, 100), n)
+    return rng.uniform(2, 4) * mu + rng.standard_normal(n) + wild, 1
+
+
+def held(rng):
+    levels = np.repeat([0, rng.uniform(3, 5), 1], rng.integers(60, 200, 3))
+    return np.repeat(levels + rng.standard_normal(levels.size), rng.integers(2, 9)), 2
+
+
+def step_on_a_slope(rng):
+    mu, n = one_step(rng)
+    slope = rng.choice([-1, 1]) * 10 ** rng.uniform(0.6, 2) * np.arange(n) / n
+    return rng.uniform(4, 9) * mu + slope + rng.uniform(-np.pi, np.pi, n), 1
+
+
+def only_correlated(rng):
+    return correlated_noise(rng, int(rng.integers(1000, 4000)), rng.uniform(0.3, 0.93)), 0
+
+
+def long_season(rng):
+    period = rng.uniform(30, 400)
+    t = np.arange(int(period * rng.uniform(4, 10)))
+    wave = np.cos(2 * np.pi * t / period + rng.uniform(0, 7))
+    return rng.uniform(2, 8) * wave + rng.standard_normal(t.size), 0
+
+
+# These draw their lengths, sizes and strengths too.
+KINDS |= {
+    draw.__name__.replace("_", " "): draw
+    for draw in (
+        correlated_stairs,
+        filtered_stairs,
+        dropouts,
+        cauchy,
+        wild_points,
+        held,
+        step_on_a_slope,
+        only_correlated,
+        long_season,
+    )
+}
+
+
+def step_on_a_walk(rng):
+    """Return the series, and where its step is. A few more jumps, with a notice, are right too."""
+    mu, n = one_step(rng)
+    walk = np.cumsum(rng.uniform(0.05, 0.15) * rng.standard_normal(n))
+    return rng.uniform(4, 8) * mu + walk + rng.normal(0, rng.uniform(0.3, 0.6), n), mu.argmax()

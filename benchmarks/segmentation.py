@@ -1,6 +1,7 @@
 """The problems that count jumps, beside ruptures and skchange."""
 
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 
@@ -128,7 +129,34 @@ def large():
         yield job, seconds, peak / 1e6
 
 
+def sloping(n, count):
+    rng, length = np.random.default_rng(1), n // count
+    levels, slopes = np.repeat(rng.normal(0, 5, (2, count)), length, axis=1)
+    return levels + slopes * (np.arange(n) % length) / length + rng.standard_normal(n)
+
+
+def pieces():
+    if ruptures := peer("ruptures"):
+        y, cost = sloping(2000, 10), 4 * np.log(2000)
+        table = np.column_stack([y, np.arange(y.size), np.ones(y.size)])
+        for jump in (1, 5):
+            search = ruptures.Pelt("linear", min_size=3, jump=jump).fit(table)
+            started = perf_counter()
+            stops = search.predict(pen=cost)
+            theirs = perf_counter() - started
+            times, fits = race({"ours": lambda: fs.trend_potts(y, jump_cost=cost)})
+            objective = search.cost.sum_of_costs(stops) + cost * (len(stops) - 1)
+            assert fits["ours"].objective <= objective * (1 + 1e-9)
+            yield f"n = 2,000, Pelt with jump={jump}", times["ours"], theirs / times["ours"], None
+    for order in (1, 3):
+        solve = f"fs.trend_potts(y, jump_cost={order + 3} * np.log(y.size), order={order})"
+        setup = f"from benchmarks.segmentation import *\ny = sloping(1000, 5)\n{solve}\n"
+        seconds, peak, _ = in_new_process(setup + "y = sloping(10**6, 1000)", solve)
+        yield f"n = 1e6, 1,000 pieces of order {order}", seconds, None, peak / 1e6
+
+
 def main():
+    show("trend_potts", ["job", "seconds", "speed-up over ruptures", "peak MB"], pieces())
     show("Segmentation", ["job", "peer", "peer, s", "ours, s", "speed-up"], races())
     show("Time over that of potts, n = 1e6", ["job", "1,000 blocks", "10 blocks"], variants())
     show(

@@ -15,7 +15,7 @@ import numpy as np
 import fusedsieve as fs
 from fusedsieve import scoring, signals
 
-from .awkward_series import KINDS
+from .awkward_series import KINDS, step_on_a_walk
 from .measuring import show
 
 simulate = partial(fs.monte_carlo, progress=sys.stderr.isatty())
@@ -99,6 +99,13 @@ def awkward():
     for kind, draw in KINDS.items():
         runs = (draw(np.random.default_rng(1000 + seed)) for seed in range(500))
         yield kind, f"{np.mean([len(fs.estimate(y).jumps) == jumps for y, jumps in runs]):.1%}"
+    right = []
+    for seed in range(500):
+        y, at = step_on_a_walk(np.random.default_rng(1000 + seed))
+        fit = fs.estimate(y)
+        is_found = np.any(np.abs(fit.jumps - at) <= 2)
+        right.append(is_found and fit.jumps.size <= 4 and bool(fit.selection.notice))
+    yield "step on a walk: found among at most 4, with a notice", f"{np.mean(right):.1%}"
 
 
 def main():

@@ -27,6 +27,7 @@ from .catalogue import (
     quantile_fused_lasso,
     robust_potts,
     trend_filter,
+    trend_potts,
     weighted_fusion,
 )
 from .core.problems.answer import Solution
@@ -114,6 +115,7 @@ __all__ = [
     "sweep",
     "terms",
     "trend_filter",
+    "trend_potts",
     "tune",
     "weighted_fusion",
 ]

@@ -41,6 +41,7 @@ def typical(name, y, scale=1.0):
         "group_fusion": {"lam2": 2 * scale},
         "robust_potts": {"jump_cost": 6 * scale**2, "cap": 2.5 * scale},
         "group_potts": {"jump_cost": 6 * scale**2},
+        "trend_potts": {"jump_cost": 6 * scale**2},
     }[name]
 
 
@@ -134,3 +135,20 @@ def poisson(mu, y):
 
 def logistic(mu, y):
     return 2 * cp.sum(cp.logistic(mu) - cp.multiply(y, mu))
+
+
+def float_error(y, w, x, order):
+    basis = np.vander((x - x.mean()) / (np.ptp(x) or 1), order + 1) * np.sqrt(w)[:, None]
+    return np.sum((basis @ np.linalg.lstsq(basis, y * np.sqrt(w))[0] - y * np.sqrt(w)) ** 2)
+
+
+def least_by_pieces(y, w, x, order, cost, min_length=1, error=float_error):
+    rows = np.argsort(x)[w[np.argsort(x)] > 0]
+    y, w, x = y[rows], w[rows], x[rows]
+    best = {0: -cost}
+    for t in np.flatnonzero(np.r_[False, np.diff(x) > 0, True]):
+        ways = [
+            f + error(y[s:t], w[s:t], x[s:t], order) for s, f in best.items() if t - s >= min_length
+        ]
+        best |= {t: min(ways) + cost} if ways else {}
+    return best[y.size]

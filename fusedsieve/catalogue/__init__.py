@@ -21,6 +21,7 @@ from .fused_regression import fused_regression
 from .group_fusion import group_fusion
 from .robust_potts import robust_potts
 from .group_potts import group_potts
+from .trend_potts import trend_potts
 
 from ..core.problems.registry import seal_builtins
 

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from .. import terms
+from ..base.edges import connected_labels
 from ..base.errors import UnsuitableSolverError
 from ..base.lazy import cp
-from ..base.regions import connected_labels
 from ..base.sums import beyond_rounding, local_scale, ones_if_none, weighted_sum
 from ..base.types import Floats, Ints, Params, Weights
 from ..certificates.evidence import MISPLACED, Evidence, misplaced

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -21,49 +21,18 @@ from ..core.problems.pilot import Pilot
 from ..core.problems.problem import Guide
 from ..core.problems.registry import register
 from ..core.problems.tuning import Tuning, combinations
-from ..inputs.parameters import Parameter
 from ..results.fit import Fit
 from ..solvers.chains.fusion import fuse
 from ..solvers.iterative.trend_filter import Trend, largest_trend_penalty, trend_guesses
+from ._positions import ORDER, Ordered, X, ordered
 from ._shared import LAM2, l1, rss, tv
 
-ORDER = Parameter("order", "count", "degree of the pieces", default=1, power=0, structural=True)
-X = Parameter(
-    "x",
-    "positions",
-    "where the points lie",
-    None,
-    0,
-    draw=lambda y, rng: rng.permutation(rng.uniform(0.5, 1.5, y.size).cumsum()),
-    on_request=True,
-)
 KNOT_READING = 1e-4  # A numerical solver's bends below this share of the largest are not knots.
-
-
-class Ordered(NamedTuple):
-    """The data at distinct, rising positions. Point i is at `place[i]`, and `first` undoes that."""
-
-    y: Floats
-    w: Weights
-    x: Floats | None
-    first: Any
-    place: Any
-
-
-def _ordered(y: Floats, weights: Weights, x: Floats | None) -> Ordered:
-    """Sort by position, and merge tied points into one of their total weight."""
-    if x is None or np.all(x[1:] > x[:-1]):
-        return Ordered(y, weights, x, slice(None), slice(None))
-    places, first, place = np.unique(x, return_index=True, return_inverse=True)
-    w = ones_if_none(weights, y)
-    total = np.bincount(place, w).astype(float)
-    means = y[first] + np.bincount(place, w * (y - y[first][place])) / np.where(total > 0, total, 1)
-    return Ordered(means, total, places, first, place)
 
 
 def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
     order = ORDER.check(fixed.get("order", ORDER.default), pilot.data)
-    y, w, x, _, _ = _ordered(pilot.y, pilot.weights, fixed.get("x"))
+    y, w, x, _, _ = ordered(pilot.y, pilot.weights, fixed.get("x"))
     unit = 1.0 if x is None or x.size == 1 else float(np.ptp(x) / (x.size - 1)) ** order
     largest = largest_trend_penalty(y, w, Differences(order + 1, x))
     return combinations(fixed, lam2=[unit * lam2 for lam2 in pilot.lam2_grid(40, largest / unit)])
@@ -76,7 +45,7 @@ def _size(fit: Fit) -> float:
     seen = ~np.isnan(fit.y.ravel())
     if seen.all():
         return float(knots.size + order + 1)
-    data = _ordered(1.0 * seen, 1.0 * seen, fit.params.get("x"))
+    data = ordered(1.0 * seen, 1.0 * seen, fit.params.get("x"))
     n = data.y.size
     rows = np.arange(data.y.size)[data.place][knots] - order // 2 - 1
     rows = np.r_[-order - 1 : 0, np.sort(rows), n - order - 1 : n]
@@ -104,7 +73,7 @@ def problem(
     mu: cp.Variable, y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
 ) -> cp.Problem:
     """Declare trend filtering. Points at one position share one value."""
-    _, _, places, first, place = _ordered(y, weights, x)
+    _, _, places, first, place = ordered(y, weights, x)
     penalty = 2 * lam2 * terms.tv(mu[first], order=order + 1, x=places)
     ties = [mu == mu[first][place]] if places is not None and places.size < y.size else []
     return cp.Problem(cp.Minimize(terms.rss(y - mu, weights) + penalty), ties)
@@ -122,14 +91,14 @@ problem.guide = Guide(
 def _objective(
     mu: Floats, y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
 ) -> float:
-    data = _ordered(y, weights, x)
+    data = ordered(y, weights, x)
     bends = Differences(order + 1, data.x).bends(mu[data.first], data.y)
     return rss(mu, y, weights) + 2 * (lam2 * l1(bends, None))
 
 
 @problem.infeasibility
 def _broken_ties(mu: Floats, y: Floats, weights: Weights, x: Floats | None, **_: Any) -> float:
-    data = _ordered(y, weights, x)
+    data = ordered(y, weights, x)
     return float(np.abs(mu - mu[data.first][data.place]).max()) / local_scale(y)
 
 
@@ -150,7 +119,7 @@ def _fusion(data: Ordered, lam2: float, n: int) -> Solution:
 def _attempts(
     start: Floats | None, y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
 ) -> Iterator[Attempt]:
-    data = _ordered(y, weights, x)
+    data = ordered(y, weights, x)
     if order == 0:
         yield Attempt(_fusion(data, lam2, y.size), None)
         return
@@ -165,7 +134,7 @@ def _knots(
     mu: Floats, y: Floats, weights: Weights, order: int, x: Floats | None, found: Params
 ) -> Params:
     knots = found.get("knots")
-    data = _ordered(y, weights, x)
+    data = ordered(y, weights, x)
     if knots is None:
         bends = np.abs(Differences(order + 1, data.x).of(mu[data.first]))
         unit = Differences(order + 1, data.x).of(
@@ -180,7 +149,7 @@ def _knots(
 def _gap(
     mu: Floats, hint: Trend, y: Floats, weights: Weights, lam2: float, order: int, x: Floats | None
 ) -> Evidence:
-    data = _ordered(y, weights, x)
+    data = ordered(y, weights, x)
     mu = mu[data.first]
     seen = ones_if_none(data.w, data.y) > 0
     if order == 0:

@@ -39,12 +39,12 @@ class Labels:
         return stripped(self._cells[rows])
 
 
-def _columns(result: Result, points: bool) -> Params:
+def _columns(result: Result, points: bool, printed: bool = False) -> Params:
     """Return the rows of one result, column by column."""
     series, fit, band = result
     labels = None if series.labels is None else Labels(series.labels)
     if not points:
-        return block_columns(fit, labels)
+        return block_columns(fit, labels, printed)
     columns = point_columns(fit)
     leading = {"index": np.arange(len(next(iter(columns.values()))))} | (
         {} if labels is None else {"label": labels[:]}
@@ -140,7 +140,9 @@ def write_json(results: list[Result], points: bool, stream: TextIO) -> None:
     document = {"problem": results[0].fit.problem} | facts[0]
     if results[0].series.group is not None:
         shared = {
-            k: v for k, v in facts[0]["params"].items() if all(f["params"][k] == v for f in facts)
+            k: v
+            for k, v in facts[0]["params"].items()
+            if all((k, v) in f["params"].items() for f in facts)
         }
         groups = [{"group": r.series.group} | f for r, f in zip(results, facts, strict=True)]
         total = _strict(sum(result.fit.objective for result in results))
@@ -159,7 +161,7 @@ def write_json(results: list[Result], points: bool, stream: TextIO) -> None:
 def write_table(results: list[Result], points: bool, stream: TextIO) -> None:
     """Write a summary and a table for each series."""
     for position, result in enumerate(results):
-        columns = _columns(result, points)
+        columns = _columns(result, points, printed=True)
         table = text_table(list(columns), [values.tolist() for values in columns.values()])
         heading = [] if result.series.group is None else [f"group {printable(result.series.group)}"]
         labels = None if result.series.labels is None else Labels(result.series.labels)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.regions import grid_edges
+from ..base.edges import grid_edges
 from ..base.types import Floats, Ints
 from .arrays import as_floats, is_vector, nonnegative_vector
 from .data import Data

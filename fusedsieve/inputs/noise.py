@@ -65,7 +65,31 @@ def estimate_sigma(y: Floats, w: Weights = None, edges: Ints | None = None) -> f
     live = _live(steps)
     steps = steps[live]
     sizes = sizes[live]
-    rounding = _rounding_step(steps, sizes)
+    return _trimmed(sizes, _rounding_step(steps, sizes))
+
+
+def trend_sigma(y: Floats, w: Weights, x: Floats | None, degree: int) -> float:
+    """Do the same with differences that polynomials of this degree do not reach, at rising `x`."""
+    count = y.size - degree - 1
+    if degree == 0 or count < 1:
+        return estimate_sigma(y, w)
+    x = np.arange(y.size, dtype=float) if x is None else x / (np.ptp(x) / y.size or 1.0)
+    windows = [slice(k, k + count) for k in range(degree + 2)]
+    total, variance = np.zeros(count), np.zeros(count)
+    with np.errstate(all="ignore"):
+        for own in windows:
+            factor = 1 / np.prod([x[own] - x[other] for other in windows if other != own], axis=0)
+            total += factor * (y[own] - y[windows[0]])
+            variance += factor**2 / (1.0 if w is None else w[own])
+        sizes = np.abs(total) / np.sqrt(variance)
+    sizes = sizes[np.isfinite(sizes)]
+    if sizes.size < count / 2:  # Most positions are tied, and differences there hold no slope.
+        return estimate_sigma(y, w)
+    # Rounded data flicker, however little their higher differences say.
+    return _trimmed(sizes[_live(sizes)], _rounding_step(*_sizes(y, w, None)))
+
+
+def _trimmed(sizes: Floats, rounding: float) -> float:
     sigma = MAD_TO_SIGMA * float(np.median(sizes))
     for _ in range(2):
         cutoff = max(CUTOFF * sigma, 1.5 * rounding)

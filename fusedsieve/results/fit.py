@@ -23,7 +23,7 @@ from ..core.verdicts.certificate import Certificate
 from ..core.verdicts.verdict import certify_task
 from ..inputs.arrays import is_vector
 from ..solvers.means import read_partition
-from .partition import BLOCK, REGION, records
+from .partition import BLOCK, REGION, piece_labels, records, sloping_pieces
 from .plotting import plot_fit, sheet_of
 from .selection import Selection
 from .storage import require_same_definition, restore, stored_state
@@ -220,7 +220,10 @@ class Fit(Table):
     @cached_property
     def labels(self) -> Ints:
         """The number of each entry's block, in the shape of `mu`; or each row's, if rows fuse."""
-        labels = self._partition[0]
+        if (breaks := self._marks.get("breaks")) is not None:
+            labels = piece_labels(self.mu.size, breaks, self._marks.get("positions"))
+        else:
+            labels = self._partition[0]
         return np.asarray(
             labels if self._by_rows else self._in_input_shape(labels.reshape(self._values.shape))
         )
@@ -228,6 +231,8 @@ class Fit(Table):
     @cached_property
     def jumps(self) -> Ints:
         """The index of the first point of each block but the first; on a graph, in node order."""
+        if "breaks" in self._marks:
+            return np.asarray(self._marks["breaks"])
         if self._has_regions or self._by_rows:
             return np.flatnonzero(np.diff(self.labels.ravel())) + 1
         mu = self._values.ravel()
@@ -238,7 +243,12 @@ class Fit(Table):
 
     @cached_property
     def blocks(self) -> np.recarray[Any, Any]:
-        """Records of `start`, `stop` and `value`; on a graph, of `label`, `points` and `value`."""
+        """Records of `start`, `stop` and `value`; on a graph, of `label`, `points` and `value`.
+
+        Those of `trend_potts` also have a `slope`.
+        """
+        if "breaks" in self._marks:
+            return sloping_pieces(self.mu.ravel(), self.jumps, self._marks.get("positions"))
         if self._has_regions:
             values = self._partition[1]
             return records(
@@ -253,7 +263,8 @@ class Fit(Table):
     @property
     def knots(self) -> Ints | None:
         """The points where a trend's polynomial pieces meet; None for a fit made of blocks."""
-        return self._in_input_indices(self._marks["knots"]) if self._marks.get("degree") else None
+        has_knots = "knots" in self._marks and self._marks["degree"]
+        return self._in_input_indices(self._marks["knots"]) if has_knots else None
 
     @property
     def outliers(self) -> Ints:

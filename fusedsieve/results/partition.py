@@ -36,6 +36,27 @@ def pieces(mu: Floats, knots: Ints, x: Floats | None) -> np.recarray[Any, Any]:
     )
 
 
+def piece_labels(size: int, firsts: Ints, x: Floats | None) -> Ints:
+    """Label each point with its piece, given the first point of every piece but the first."""
+    places = np.arange(size) if x is None else x
+    return np.searchsorted(np.sort(places[firsts]), places, "right")
+
+
+def sloping_pieces(mu: Floats, firsts: Ints, x: Floats | None) -> np.recarray[Any, Any]:
+    """Return each piece's mean and its slope from end to end, with points in order of position."""
+    order = np.arange(mu.size) if x is None else np.argsort(x, kind="stable")
+    mu = mu[order]
+    places = order.astype(float) if x is None else x[order]
+    starts = np.union1d([0], np.argsort(order)[firsts]).astype(np.int64)
+    stops = np.r_[starts[1:], mu.size]
+    spans = places[stops - 1] - places[starts]
+    columns = {
+        "value": np.add.reduceat(mu, starts) / (stops - starts),
+        "slope": (mu[stops - 1] - mu[starts]) / np.where(spans > 0, spans, 1),
+    }
+    return records(BLOCK, starts, stops, **columns, **({} if x is None else {"x": places[starts]}))
+
+
 def spread_out(columns: Params, names: Any) -> Params:
     """Turn each matrix into one column for each of its own, called ``value_a`` and so on."""
     flat = {}

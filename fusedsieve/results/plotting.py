@@ -28,7 +28,7 @@ def curve_of(fit: Fit, label: object) -> Curve:
     changes = np.abs(np.diff(fit.fitted.ravel()))
     # A prediction is drawn as steps if it moves only where μ jumps.
     blocky = (
-        fit.knots is None
+        not fit._marks.get("degree")
         and np.delete(changes, fit.jumps - 1).max(initial=0) <= np.ptp(values) / 1000
     )
     return Curve(values, fit.jumps if blocky else None, label, fit.knots)

@@ -9,19 +9,24 @@ import numpy as np
 from ..base.tables import abridged, cell, counted, describe, printable
 from ..base.types import Params
 from ..core.declarations.backends import LOCAL
-from .partition import pieces, spread_out
+from .partition import piece_labels, pieces, sloping_pieces, spread_out
 
 if TYPE_CHECKING:
     from .fit import Fit
 
 
-def block_columns(fit: Fit, labels: Any = None) -> Params:
-    """Return the blocks, or a trend's pieces, with their first and last points' `labels`."""
+def block_columns(fit: Fit, labels: Any = None, printed: bool = False) -> Params:
+    """Return the blocks, or a trend's pieces, with their first and last points' `labels`.
+
+    Pieces that join are `printed` as those that do not, and are stored by the values at their ends.
+    """
     x = fit._marks.get("positions")
-    table = fit.blocks if fit.knots is None else pieces(fit.mu.ravel(), fit.knots, x)
+    describe_pieces = sloping_pieces if printed else pieces
+    table = fit.blocks if fit.knots is None else describe_pieces(fit.mu.ravel(), fit.knots, x)
     columns = spread_out({name: table[name] for name in table.dtype.names}, fit._data.columns)
     if labels is not None and fit._on_points and not fit._has_regions:
-        labels = labels if x is None or fit.knots is None else labels[np.argsort(x, kind="stable")]
+        if x is not None and (fit.knots is not None or "breaks" in fit._marks):
+            labels = labels[np.argsort(x, kind="stable")]
         columns |= {"first": labels[table.start], "last": labels[table.stop - 1]}
     return columns
 
@@ -40,9 +45,8 @@ def point_columns(fit: Fit) -> Params:
         columns["fitted"] = fit.fitted.reshape(shape)
     if fit._on_points and fit.knots is None:
         columns["block"] = fit.labels.ravel()
-    elif fit._on_points:
-        x = fit._marks.get("positions", np.arange(fit.mu.size))
-        columns["block"] = np.searchsorted(np.sort(x[fit.knots]), x, "right")
+    elif fit._on_points and fit.knots is not None:
+        columns["block"] = piece_labels(fit.mu.size, fit.knots, fit._marks.get("positions"))
     if "outliers" in fit._marks:
         columns["outlier"] = np.isin(np.arange(fit._data.size), fit.outliers)
     return spread_out(columns, fit._data.columns)
@@ -58,7 +62,7 @@ def summary_of(fit: Fit) -> str:
     elif (fit._details or {}).get("exact_knots"):
         route += ", finished on its exact knots"
     if fit.knots is None:
-        found = counted(len(fit.blocks), "block")
+        found = counted(len(fit.blocks), "piece" if fit._marks.get("degree") else "block")
     else:
         found = f"{counted(fit.knots.size + 1, 'piece')} with {counted(fit.knots.size, 'knot')}"
     if "outliers" in fit._marks:
@@ -74,7 +78,7 @@ def summary_of(fit: Fit) -> str:
 
 def printed_table(fit: Fit) -> tuple[str, list[str], list[list[Any]], str]:
     """Return the title, header, rows and note that a fit prints as."""
-    columns = block_columns(fit)
+    columns = block_columns(fit, printed=True)
     shown = abridged(len(next(iter(columns.values()))))
     rows = [["…" if i is None else values[i].item() for values in columns.values()] for i in shown]
     return fit.summary, list(columns), rows, ""

@@ -2,35 +2,99 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ..api.batch import fit_each
 from ..api.solving import by_axis, solve_task
-from ..base.sums import weighted_sum
+from ..base.sums import ones_if_none
 from ..base.tables import cell
 from ..base.types import Params
 from ..core.problems.binding import bind
 from ..core.problems.pilot import Pilot
 from ..core.problems.problem import builtin
-from ..inputs.data import Data
+from ..inputs.data import WEIGHT_RANGE, Data
 from ..inputs.noise import read_noisy_data, sigma_of
 from ..results.fit import Fit
 from ..results.fits import Fits
 from ..results.selection import Selection
-from .adapting import Choice, Search, adapt
+from .estimating.adapting import Choice, adapt, unmatched
+from .estimating.search import Search
+
+MANY_OUTLIERS = 0.05
+RAISES = (1, 4, 16, 256)  # Of a trial's price, in search of a fit with the chosen jumps.
 
 
-def _solve(data: Data, search: Search, choice: Choice, zeros: bool) -> Fit:
+def _solved(name: str, data: Data, **params: Any) -> Fit:
+    return solve_task(bind(builtin(name), data, params))
+
+
+def _steps(data: Data, choice: Choice, price: float, keeps_range: bool) -> Fit:
     trial = choice.trial
-    pilot = Pilot(data, choice.trial.sigma)
-    params: Params = {"jump_cost": pilot.jump_cost}
-    if choice.flat:  # No jump gains more than all the variation.
-        params["jump_cost"] += weighted_sum((data.y - data.y.mean()) ** 2, data.weights)
-    elif trial.robust:
-        params["cap"] = search.cap(trial.sigma)
-        return solve_task(bind(builtin("robust_potts"), data, params))
-    params |= {"lam1": pilot.theory_lam1(trial.starts.size) if zeros else 0.0, "threshold": "hard"}
-    return solve_task(bind(builtin("adaptive_potts"), data, params))
+    if trial.cap:
+        return _solved("robust_potts", data, jump_cost=price, cap=trial.cap)
+    params: Params = {"jump_cost": price, "threshold": "hard"}
+    lam1 = Pilot(data, trial.sigma).theory_lam1(choice.jumps.size + 1)
+    fit = _solved("adaptive_potts", data, lam1=lam1, **params)
+    if keeps_range and not (fit.mu.all() or data.y.min() <= 0 <= data.y.max()):
+        return _solved("adaptive_potts", data, lam1=0.0, **params)  # No datum nears 0.
+    return fit
+
+
+def _discounted(data: Data, choice: Choice) -> Data:
+    """Weight each outlier so that it pulls no harder than an ordinary point."""
+    if choice.outliers is None or not choice.outliers.any():
+        return data
+    at, weights = np.flatnonzero(choice.outliers), ones_if_none(data.weights, data.y).copy()
+    others = np.flatnonzero(~choice.outliers)
+    errors = np.abs(data.y[at] - np.interp(at, others, data.y[others]))
+    shares = choice.trial.sigma / np.maximum(errors, choice.trial.sigma)
+    weights[at] = np.maximum(weights[at] * shares**2, WEIGHT_RANGE[0])
+    return replace(data, weights=weights)
+
+
+def _solve(data: Data, choice: Choice, keeps_range: bool) -> Fit:
+    """Find a problem whose exact answer has the chosen jumps."""
+    trial = choice.trial
+    jumps = choice.jumps if data.observed is None else data.observed[choice.jumps]
+    price = trial.price or Pilot(data, trial.sigma).jump_cost
+    if trial.y is data.y and np.array_equal(choice.jumps, trial.jumps) and not trial.order:
+        return _steps(data, choice, price, keeps_range)
+    for factor in RAISES:
+        if trial.order:
+            fit = _solved("trend_potts", _discounted(data, choice), jump_cost=factor * price)
+        else:
+            fit = _steps(data, choice, factor * price, keeps_range)
+        if fit.jumps.size <= jumps.size:
+            break
+    if trial.order or (fit.jumps.size == jumps.size and not unmatched(jumps, fit.jumps).size):
+        return fit
+    prices = np.full(data.size - 1, np.inf)
+    prices[jumps - 1] = 0.0
+    return _solved("weighted_fusion", _discounted(data, choice), lam2=prices)
+
+
+def _on_outliers(fit: Fit, choice: Choice) -> list[str]:
+    """Say what became of the outliers, if there were any."""
+    if fit.problem == "robust_potts":
+        share, fate = fit.outliers.size / fit.mu.size, "robust_potts set them aside"
+    elif fit.problem != "adaptive_potts" and choice.outliers is not None:
+        share, fate = float(choice.outliers.mean()), "they were given little weight"
+    else:
+        return []
+    if share and choice.trial.is_uneven:
+        return [
+            f"The noise is larger in some parts, where points count as outliers, so {fate}; "
+            'the option noise "uneven" suits such noise.'
+        ]
+    if share > MANY_OUTLIERS:
+        return [
+            f"{share:.0%} of the points are outliers, so {fate}; if the noise is intermittent or "
+            "skewed, quantile_fused_lasso suits it."
+        ]
+    return [f"Some points are outliers, so {fate}."] if share else []
 
 
 @by_axis
@@ -48,8 +112,10 @@ def estimate(
     It solves `adaptive_potts`: each jump costs 3σ²·log n, and a block of b points is set to zero if
     its mean is below 2σ·√(log max(Ĵ, 3))/√b, where Ĵ is the number of blocks.
 
-    It then tests that model. With outliers it solves `robust_potts` instead, and with a trend, a
-    season, or correlated or skewed noise it raises σ. ``fit.selection.notice`` says what it saw.
+    It then tests that model. With outliers it solves `robust_potts` instead, and with sloping
+    pieces `trend_potts`. It raises σ for correlated noise, looks past a season, and keeps only the
+    largest changes of a drift. A sharp jump is always kept, if need be by `weighted_fusion` with
+    the jumps given. ``fit.selection.notice`` says what it saw.
 
     Parameters
     ----------
@@ -72,12 +138,15 @@ def estimate(
 
     def estimate_one(series: Any, series_weights: Any) -> Fit:
         data = read_noisy_data(series, series_weights, nan_policy, noise)
-        search = Search(data)
+        search = Search(data.y, data.weights, data.observed, [])
         level = sigma_of(data, sigma)
-        choice = adapt(search, level) if sigma is None else Choice(search.fit(level))
-        fit = _solve(data, search, choice, zeros=True)
-        if sigma is None and not (fit.mu.all() or data.y.min() <= 0 <= data.y.max()):
-            fit = _solve(data, search, choice, zeros=False)  # No level is 0 if no datum nears it.
+        if sigma is None:
+            choice = adapt(search, level)
+        else:
+            trial = search.steps(level)
+            choice = Choice(trial, trial.jumps)
+        fit = _solve(data, choice, keeps_range=sigma is None)
+        notice = " ".join([*choice.notes, *_on_outliers(fit, choice)])
         source = "estimated" if sigma is None else "given"
         used = choice.trial.sigma
         if used != level:
@@ -85,10 +154,10 @@ def estimate(
         summary = f"chosen by default from sigma {cell(used)} ({source})"
         if noise == "uneven":
             summary += ", weighting each point by its local noise"
-        if choice.notice:
-            summary += f". {choice.notice}"
+        if notice:
+            summary += f". {notice}"
         rows = search.rows
-        fit.selection = Selection("default", used, summary, rows, len(rows) - 1, choice.notice)
+        fit.selection = Selection("default", used, summary, rows, len(rows) - 1, notice)
         return fit
 
     return (

@@ -6,14 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.types import Params
+from ..base.types import Floats, Params
 from ..core.problems.binding import place_gaps, position_order
 from ..core.problems.pilot import Pilot
 from ..core.problems.problem import Problem
 from ..inputs.arrays import is_vector
 from ..inputs.data import Data
 from ..inputs.graphs import read_graph
-from ..inputs.noise import sigma_of
+from ..inputs.noise import sigma_of, trend_sigma
+
+NOISE_FREE = 1e-6
 
 
 def _neighbours(problem: Problem, data: Data, fixed: Params) -> Data:
@@ -34,9 +36,24 @@ def _neighbours(problem: Problem, data: Data, fixed: Params) -> Data:
     return replace(kept, edges=edges[whole]) if whole.any() else joined
 
 
+def _places(problem: Problem, data: Data, fixed: Params) -> Floats:
+    """Return the rising positions of the observed points."""
+    specs = problem.parameters.items()
+    given = [fixed.get(name) for name, spec in specs if spec.kind == "positions"]
+    x = np.arange(data.size, dtype=float) if not given or given[0] is None else given[0]
+    return np.sort(x if data.observed is None else x[data.observed])
+
+
 def pilot_for(problem: Problem, data: Data, fixed: Params, sigma: float | None) -> Pilot:
     """Estimate the noise between observed neighbours, and keep the gaps if the problem does."""
     kept = replace(place_gaps(problem, data))
     if problem.on_graph:
         read_graph(kept, fixed.get("edges"), fixed.get("edge_weights"))
-    return Pilot(kept, sigma_of(_neighbours(problem, data, fixed), sigma))
+    along = _neighbours(problem, data, fixed)
+    found = sigma_of(along, sigma)
+    if sigma is None and (name := problem.tuning.degree):
+        degree = fixed.get(name, problem.parameters[name].default)
+        smooth = trend_sigma(along.y, along.weights, _places(problem, data, fixed), degree)
+        # Noise-free pieces leave only rounding, which no price should chase.
+        found = max(smooth, NOISE_FREE * found)
+    return Pilot(kept, found)

@@ -1,6 +1,7 @@
 """Choosing a problem's parameters from the data."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,6 +25,7 @@ from ..core.routes.choosing import Route, find_answer
 from ..inputs.arrays import whole_number
 from ..results.fit import Fit
 from ..results.selection import Selection
+from .estimating.columns import drift_notice
 from .grids.candidates import Grid, candidates_for, checked
 from .grids.cross_validation import Scored, cross_validate, within_one_error
 from .grids.freedom import freedom, why_no_freedom
@@ -153,6 +155,13 @@ def _squeezed(pilot: Pilot, name: str, fixed: Params) -> tuple[Params, Selection
     return {name: lam2}, Selection("squeeze", pilot.sigma, summary, rounds, len(rounds) - 1)
 
 
+def _with_notice(selection: Selection, notice: str) -> Selection:
+    if not notice:
+        return selection
+    notices = ". ".join(filter(None, [selection.notice, notice]))
+    return replace(selection, summary=f"{selection.summary}. {notice}", notice=notices)
+
+
 def tune(
     problem: str | Problem,
     y: Any,
@@ -234,5 +243,7 @@ def tune(
         chosen = search.candidates[search.best]
         selection = selection_of(method, pilot, fixed, search, kind)
     fit = solve_task(bind(found, data, chosen), route)
+    if found.discrete and fit._on_points and fit.mu.ndim == 2 and fit._by_rows:
+        selection = _with_notice(selection, drift_notice(fit))
     fit.selection = selection
     return fit

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.regions import connected_labels, grid_edges
+from ..base.edges import connected_labels, grid_edges
 from ..base.types import Floats, Ints, Weights
 from ..kernels.fusion.blocks import block_means
 

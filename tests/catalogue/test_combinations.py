@@ -8,7 +8,7 @@ import pytest
 from draws import TIMES, draw
 from numpy.testing import assert_allclose
 from scipy.sparse.csgraph import connected_components
-from support import BUILTINS
+from support import BUILTINS, least_by_pieces
 
 import fusedsieve as fs
 
@@ -107,6 +107,14 @@ def check_discrete(fit, y, w, params):
     return found
 
 
+def check_pieces(fit, y, w, params):
+    x, order = params.get("x", np.arange(y.size)), params.get("order", 1)
+    least = least_by_pieces(y, w, x, order, params["jump_cost"], params.get("min_length", 1))
+    found = w @ (y - fit.mu) ** 2 + params["jump_cost"] * fit.jumps.size
+    assert found == pytest.approx(least, rel=1e-9, abs=1e-12)
+    return found
+
+
 def check_adaptive(fit, y, w, params):
     """Refit and threshold by hand. The first step is a built-in that is checked here too."""
     first = {key: value for key, value in params.items() if key not in ("lam1", "threshold")}
@@ -128,6 +136,7 @@ def check_adaptive(fit, y, w, params):
 def test_options_drawn_together(name):
     discrete = fs.problems()[name].discrete
     check = check_adaptive if name in FIRST_STEPS else check_discrete if discrete else check_convex
+    check = check_pieces if name == "trend_potts" else check
     for seed in range(DRAWS):
         y, params = draw(name, seed, (1, 8 if discrete else 24))
         print("seed", seed)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fusedsieve as fs
-from fusedsieve.base.regions import grid_edges
+from fusedsieve.base.edges import grid_edges
 from fusedsieve.core.problems.binding import prepare
 from fusedsieve.core.routes.choosing import DEFAULT_ROUTE, find_answer
 from fusedsieve.selection.grids.folds import layout_of

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...base.edges import connected_labels
 from ...base.errors import SolverError
-from ...base.regions import connected_labels
 from ...base.types import EPS, Floats
 from ...certificates.evidence import Evidence
 from ...certificates.separable import least_tolerance, separable_evidence

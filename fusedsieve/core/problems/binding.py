@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...base.edges import grid_edges
 from ...base.errors import unknown, warn
-from ...base.regions import grid_edges
 from ...base.sums import ones_if_none
 from ...base.types import Floats, Ints, Params
 from ...inputs.arrays import is_vector

@@ -64,6 +64,8 @@ class Task:
         offered = more | self.arguments
         if part.takes_weights:
             offered["weights"] = self.shaped(self.data.weights)
+        if part.takes_memo:
+            offered["_memo"] = self.memo
         return call_by_name(part.function, (*leading, self.shaped(self.data.y)), offered)
 
     def with_values(self, y: Floats) -> Task:

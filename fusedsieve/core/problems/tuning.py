@@ -28,6 +28,9 @@ class Tuning:
         Cross-validation fills held-out points in from their neighbours, though gaps are kept.
     squeezed : str
         The parameter, with a price for each edge, that local squeezing finds.
+    degree : str
+        The parameter that is the degree of the pieces. σ is then estimated from differences of the
+        next order, which a slope does not raise.
     """
 
     grid: Callable[[Any, Params], list[Params]] | None = None
@@ -36,6 +39,7 @@ class Tuning:
     theory: Callable[[Any, Params], Params] | None = None
     fills: bool = False
     squeezed: str | None = None
+    degree: str | None = None
 
 
 def combinations(fixed: Params, **axes: Iterable[Any]) -> list[Params]:

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...base.edges import grid_edges
 from ...base.errors import NoMinimiserError, SolverError
-from ...base.regions import grid_edges
 from ...base.types import Bools, Params
 from ...core.measures.losses import point_losses
 from ...core.problems.binding import bind, position_order

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...base.regions import grid_edges
+from ...base.edges import grid_edges
 from ...base.sums import ones_if_none
 from ...base.types import Bools, Floats, Ints
 from ...core.declarations.expressions import is_local

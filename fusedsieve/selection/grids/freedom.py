@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...api.solving import as_fit
-from ...base.regions import connected_labels
+from ...base.edges import connected_labels
 from ...base.types import Floats
 from ...core.declarations.expressions import is_integer, is_local
 from ...core.measures.loss_terms import loss_terms

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...base.edges import connected_labels
 from ...base.progress import progress_bar
-from ...base.regions import connected_labels
 from ...base.sums import (
     harmless_centre,
     local_scale,

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...base.edges import Edges
-from ...base.regions import connected_labels
+from ...base.edges import Edges, connected_labels
 from ...base.types import Floats, Ints
 from ...kernels.losses.forest import KEY_BITS, Forest, forest_duals, halve
 from .levels import LOWEST_KEY, Losses, levels_of

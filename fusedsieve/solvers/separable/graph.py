@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ...base.edges import Edges
+from ...base.edges import Edges, connected_labels
 from ...base.progress import progress_bar
-from ...base.regions import connected_labels
 from ...base.types import Bools, Floats, Ints
 from ...kernels.graphs.min_cut import Network, build_network
 from ...kernels.graphs.routing import route_excess

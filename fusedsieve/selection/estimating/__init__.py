@@ -1,0 +1,1 @@
+"""How `estimate` tests its model, and what it does when that fails."""
