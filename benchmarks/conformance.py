@@ -55,7 +55,7 @@ def failures():
     context = multiprocessing.get_context("fork")
     for name, (problem, solver) in peers().items():
         found = {"wrong": [], "raises": [], "crashes or hangs": [], None: []}
-        every = cases(problem)
+        every = cases(problem, solver)
         check(every[0], solver, queue.Queue())  # Compile once, before the forks.
         for case in every:
             verdicts = context.SimpleQueue()

@@ -24,7 +24,7 @@ CONTENTS = {
     "Fitting": "problems choosing-parameters change-points other-losses graphs uneven-noise "
     "confidence-bands command-line",
     "Prototyping and checking": "adding-a-penalty studying gallery certificates "
-    "checking-a-solver cvxpy",
+    "checking-a-solver other-languages cvxpy",
     "Learning": "course paper",
     "Looking up": "reference conversions performance upgrading architecture bibliography",
 }
@@ -96,7 +96,7 @@ def add_gallery():
 def gather():
     for folder in (SOURCE, SITE):
         shutil.rmtree(folder, ignore_errors=True)
-    for folder in ("docs", "examples", "notebooks"):
+    for folder in ("docs", "examples", "notebooks", "recipes"):
         shutil.copytree(ROOT / folder, SOURCE / folder, ignore=shutil.ignore_patterns(".*", "_*"))
     shutil.copy(ROOT / "README.md", SOURCE / "index.md")
     for caption, pages in CONTENTS.items():

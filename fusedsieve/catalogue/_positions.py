@@ -11,15 +11,7 @@ from ..base.types import Floats, Weights
 from ..inputs.parameters import Parameter
 
 ORDER = Parameter("order", "count", "degree of the pieces", default=1, power=0, structural=True)
-X = Parameter(
-    "x",
-    "positions",
-    "where the points lie",
-    None,
-    0,
-    draw=lambda y, rng: rng.permutation(rng.uniform(0.5, 1.5, y.size).cumsum()),
-    on_request=True,
-)
+X = Parameter("x", "positions", "where the points lie", None, 0, on_request=True)
 
 
 class Ordered(NamedTuple):

@@ -29,7 +29,7 @@ MIN_LENGTH = Parameter(
     minimum=1,
     structural=True,
     on_request=True,
-    draw=lambda y, rng: int(rng.integers(1, min(len(y), 6) + 1)),
+    draw=lambda y, rng: int(rng.integers(1, min(len(y), rng.choice([6, 6, 40])) + 1)),
 )
 GRAPH = [
     Parameter("edges", "graph", "pairs of nodes; by default the grid", default=None, power=0),

@@ -20,6 +20,8 @@ def require_table(y: Floats, weights: Weights) -> None:
         raise ValueError(f"every value in column {present.argmin()} of y is missing; leave it out")
 
 
-def three_columns(y: Floats) -> Floats:
-    """Make a test table, whose columns share some jumps and not others."""
-    return np.column_stack([y, np.roll(y, 1), y[::-1]])
+def some_columns(y: Floats, rng: np.random.Generator) -> Floats:
+    """Make a test table, whose columns share some jumps and not others. A long one has few."""
+    count = int(np.exp(rng.uniform(0, np.log(np.clip(2000 / y.size, 5, 40)))))
+    others = (np.roll(y[:: rng.choice([1, -1])], rng.integers(3)) for _ in range(count - 1))
+    return np.column_stack([y, *(rng.choice([1, 1, 0.5, 0]) * column for column in others)])

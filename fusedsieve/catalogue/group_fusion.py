@@ -22,7 +22,7 @@ from ..core.problems.tuning import Tuning, combinations
 from ..results.fit import Fit
 from ..solvers.iterative.group_fusion import fuse_groups
 from ._shared import LAM2
-from ._tables import as_table, require_table, three_columns
+from ._tables import as_table, require_table, some_columns
 
 
 def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
@@ -59,7 +59,7 @@ problem.guide = Guide(
 
 
 problem.part("requirements")(require_table)
-problem.test_data(three_columns)
+problem.test_data(some_columns)
 
 
 @problem.objective

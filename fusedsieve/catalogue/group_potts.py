@@ -22,7 +22,7 @@ from ..results.fit import Fit
 from ..solvers.counts.segmentation import shared_stops
 from ._mixed_integer import every_arc, follows_path, jump_switches
 from ._shared import JUMP_COST, MIN_LENGTH, require_length, shortfall
-from ._tables import as_table, require_table, three_columns
+from ._tables import as_table, require_table, some_columns
 
 
 def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
@@ -102,7 +102,7 @@ def _requirements(y: Floats, weights: Weights, min_length: int) -> None:
     require_length(y[_present(y, weights)[0]], min_length)
 
 
-problem.test_data(three_columns)
+problem.test_data(some_columns)
 
 
 def _changes(mu: Floats) -> Bools:

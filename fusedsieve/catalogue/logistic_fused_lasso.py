@@ -69,8 +69,9 @@ def _gap(mu: Floats, y: Floats, weights: Weights, lam2: float, lam1: float) -> E
 
 
 @problem.test_data
-def _test_data(y: Floats) -> Floats:
-    return np.asarray(np.r_[0.5, y[1:] > np.median(y)])
+def _test_data(y: Floats, rng: np.random.Generator) -> Floats:
+    events = y > np.quantile(y, rng.uniform(0.05, 0.95))
+    return np.asarray(events if 0 < events.mean() < 1 else np.full(y.size, 0.5), float)
 
 
 @by_axis

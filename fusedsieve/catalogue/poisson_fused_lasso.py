@@ -66,10 +66,10 @@ def _gap(mu: Floats, y: Floats, weights: Weights, lam2: float, lam1: float) -> E
 
 
 @problem.test_data
-def _test_data(y: Floats) -> Floats:
-    return np.asarray(
-        np.round(np.abs(y - np.median(y)) / (np.std(y) or 1) * 4) + np.eye(1, y.size)[0]
-    )
+def _test_data(y: Floats, rng: np.random.Generator) -> Floats:
+    typical = rng.choice([4, 10 ** rng.uniform(-0.5, 5)])
+    counts = np.round(np.abs(y - np.median(y)) / (np.std(y) or 1) * typical)
+    return np.asarray(counts + np.eye(1, y.size)[0])
 
 
 @by_axis

@@ -32,7 +32,7 @@ PARAMETERS = [
         "which quantile to follow",
         0.5,
         0,
-        draw=lambda y, rng: rng.choice([0.1, 0.5, 0.5, 0.75]),
+        draw=lambda y, rng: rng.choice([0.1, 0.5, 0.75, rng.uniform(0.01, 0.99)]),
     ),
 ]
 

@@ -1,19 +1,19 @@
-"""The flags. Those for parameters come from the registry, a user's own problems included."""
+"""The commands' flags."""
 
 import argparse
 import importlib.util
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Any
 
 from ..base.version import __version__
-from ..core.problems.registry import problems
 from ..selection.tuning import METHODS
-from . import commands
+from . import commands, kit
+from .parameters import add_parameters, number_or_text
 
 EXAMPLES = """examples:
   fusedsieve fit data.csv                           find the blocks, choosing everything
@@ -22,6 +22,8 @@ EXAMPLES = """examples:
   fusedsieve fit data.csv --problem fusion          tune lam2
   fusedsieve fit probes.tsv --column ratio --by chromosome -o blocks.csv
   fusedsieve check data.csv --problem 1.2 --lam1 0.1 --lam2 2
+  fusedsieve check-solver --problem fusion -- Rscript solver.R
+  fusedsieve cases --problem fusion > cases.jsonl
 
 exit status: 0 fine, 1 a check or a solver failed, 2 bad input or usage"""
 
@@ -34,20 +36,10 @@ def size(text: str) -> float:
     return float(match[1]) * 1000 ** " kmgt".index(match[2] or " ")
 
 
-def _value(text: str) -> Any:
-    """Read a parameter; the problem checks it."""
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    return text
-
-
 def axis(text: str) -> tuple[str, list[Any]]:
     """Read one axis of a grid, such as ``lam2=1,2,4``."""
     name, values = text.split("=")
-    return name.replace("-", "_"), [_value(value) for value in values.split(",")]
+    return name.replace("-", "_"), [number_or_text(value) for value in values.split(",")]
 
 
 def _load(file: str) -> None:
@@ -63,7 +55,8 @@ def _load(file: str) -> None:
         raise ValueError(f"cannot load {file}: {type(error).__name__}: {error}") from None
 
 
-def _add_input(parser: argparse.ArgumentParser) -> None:
+def _add_input(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+    """Add the flags for reading a file, and return the function that adds more."""
     parser.add_argument(
         "file",
         metavar="FILE",
@@ -104,6 +97,8 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
         metavar="SIZE",
         help="refuse larger input (default: 1GB)",
     )
+    parser.set_defaults(na_values=None, by_row=False)
+    return add
 
 
 def _add_problem(parser: argparse.ArgumentParser) -> None:
@@ -123,48 +118,8 @@ def _add_problem(parser: argparse.ArgumentParser) -> None:
     add("--time-limit", type=float, metavar="SECONDS", help="for a CVXPY solver")
 
 
-def _add_parameters(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("parameters").add_argument
-    specs = [spec for problem in problems().values() for spec in problem.parameters.values()]
-    flags: dict[str, tuple[str, Any, str, str]] = {}
-    for spec in reversed(specs):  # The first problem with a name describes it.
-        if spec.kind in ("rows", "positions"):
-            text = f"take {spec.name} from a column"
-            if spec.kind == "rows":
-                text += "; repeat it (default: the rest)"
-            flags.setdefault(f"{spec.name}_column", (f"column:{spec.name}", str, "COLUMN", text))
-        elif spec.kind != "graph":
-            flags[spec.name] = (f"param:{spec.name}", _value, "VALUE", spec.help)
-        if spec.kind == "per_edge":
-            text = f"take {spec.name} from a column: each row prices the step into it"
-            flags[f"{spec.name}_column"] = (f"column:{spec.name}", str, "COLUMN", text)
-    for name, (dest, kind, metavar, text) in sorted(flags.items()):
-        flag = "--" + name.replace("_", "-")
-        action = "append" if dest.startswith("column:") else "store"
-        try:
-            add(
-                flag,
-                action=action,
-                dest=dest,
-                type=kind,
-                metavar=metavar,
-                help=text.replace("%", "%%"),
-            )
-        except argparse.ArgumentError:  # A user's parameter shares a name with a flag of ours.
-            add(
-                f"--param{flag[1:]}",
-                action=action,
-                dest=dest,
-                type=kind,
-                metavar=metavar,
-                help=text,
-            )
-
-
-def _add_yielding_flags(parser: argparse.ArgumentParser) -> None:
+def _add_yielding_flags(add: Callable[..., Any]) -> None:
     """Add the flags that give way to a user's parameter of the same name."""
-    add = parser.add_argument_group("more reading").add_argument
-    parser.set_defaults(na_values=None, by_row=False)
     with suppress(argparse.ArgumentError):
         add(
             "--na-values",
@@ -175,6 +130,29 @@ def _add_yielding_flags(parser: argparse.ArgumentParser) -> None:
         )
     with suppress(argparse.ArgumentError):
         add("--by-row", action="store_true", help="each row is a series, across the columns")
+
+
+def _add_kit(check: argparse.ArgumentParser, export: argparse.ArgumentParser) -> None:
+    check.add_argument("command", nargs="+", metavar="COMMAND", help="run as given, with no shell")
+    check.add_argument(
+        "--time-limit",
+        type=float,
+        default=20.0,
+        metavar="SECONDS",
+        help="for each answer (default: 20)",
+    )
+    export.add_argument("-o", "--output", metavar="FILE", help="write here, whole or not at all")
+    export.add_argument("--long", action="store_true", help="also cases of up to 150,000 points")
+    for parser in (check, export):
+        add = parser.add_argument_group("cases").add_argument
+        names: dict[str, Any] = {"action": "append", "default": [], "metavar": "NAME"}
+        add("--problem", required=True, metavar="NAME", help="see `fusedsieve problems`")
+        add("--takes", help="optional parameters, or weights, that the solver reads", **names)
+        add("--skip", help="groups or cases to leave out", **names)
+        add("--case", help="only this case; repeat it", **names)
+        add("--seed", type=int, default=0, help="default: 0")
+        add("--rtol", type=float, default=1e-8, help="the error allowed (default: 1e-8)")
+        add_parameters(parser, held=True)
 
 
 def _common() -> argparse.ArgumentParser:
@@ -214,7 +192,12 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     def command(run: Any, **extra: Any) -> argparse.ArgumentParser:
         text = run.__doc__
         sub = subparsers.add_parser(
-            run.__name__, help=text, description=text, parents=[common], **style, **extra
+            run.__name__.replace("_", "-"),
+            help=text,
+            description=text,
+            parents=[common],
+            **style,
+            **extra,
         )
         sub.set_defaults(run=run)
         return sub
@@ -227,8 +210,8 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         command(run, epilog=EXAMPLES, usage="%(prog)s FILE [options]")
         for run in (commands.fit, commands.check)
     )
+    readings = {sub: _add_input(sub) for sub in (fit, check)}
     for sub in (fit, check):
-        _add_input(sub)
         _add_problem(sub)
     check.add_argument(
         "--solver", action="append", help="a solver to compare; repeat it (default: all that suit)"
@@ -249,6 +232,10 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     add("--band", action="store_true", help="add a confidence band")
     add("--alpha", type=float, default=0.05, help="the band's error rate (default: 0.05)")
     for sub in (fit, check):
-        _add_parameters(sub)
-        _add_yielding_flags(sub)
+        add_parameters(sub)
+        _add_yielding_flags(readings[sub])
+    _add_kit(
+        command(kit.check_solver, usage="%(prog)s --problem NAME [options] -- COMMAND ..."),
+        command(kit.cases, usage="%(prog)s --problem NAME [options]"),
+    )
     return parser.parse_args(argv)

@@ -1,4 +1,4 @@
-"""The four commands. Each returns its exit status; its docstring is its line in --help."""
+"""The commands on data. Each returns its exit status; its docstring is its line in --help."""
 
 import sys
 from argparse import Namespace
@@ -28,7 +28,8 @@ from .destinations import check_destinations, replacing
 from .results import WRITERS, Result
 
 
-def _given(args: Namespace, prefix: str) -> Params:
+def given(args: Namespace, prefix: str) -> Params:
+    """Return the parameters, or their columns, that flags gave."""
     pairs = vars(args).items()
     return {
         key.removeprefix(prefix): v for key, v in pairs if key.startswith(prefix) and v is not None
@@ -37,7 +38,7 @@ def _given(args: Namespace, prefix: str) -> Params:
 
 def _read(args: Namespace, problem: Problem | None) -> list[Series]:
     """Check the flags against the problem, and then read the file."""
-    params, columns = _given(args, "param:"), _given(args, "column:")
+    params, columns = given(args, "param:"), given(args, "column:")
     if problem is None and (params or columns or args.method or args.grid):
         raise ValueError(
             "parameters, --method and --grid need --problem; see `fusedsieve problems`"
@@ -72,7 +73,7 @@ def _options(args: Namespace, series: Series) -> Params:
 
 def _parameters(args: Namespace, problem: Problem, series: Series) -> tuple[Params, Fit | None]:
     """Return every parameter, and the tuned fit if some had to be chosen."""
-    params = _given(args, "param:") | (series.vectors or {})
+    params = given(args, "param:") | (series.vectors or {})
     missing = [
         name for name, spec in problem.parameters.items() if spec.required and name not in params
     ]

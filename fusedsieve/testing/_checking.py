@@ -1,80 +1,85 @@
 """The kit's two assertions."""
 
+import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from time import perf_counter
 from typing import Any
 
-import numpy as np
-
-from ..base.types import Params
+from ..base.progress import progress_bar
+from ..base.tables import counted
 from ..core.problems.foreign import ForeignSolver
 from ..core.problems.problem import Problem
 from ..core.problems.registry import lookup
 from ..inputs.arrays import as_floats
-from ._cases import LONG, Case, Maker
-from ._judging import Failure, attempt, explain, judge, report
+from . import _pace
+from ._cases import Case, select
+from ._judging import Failure, attempt, judge
+from ._making import is_very_long
+from ._pace import Pace
+from ._program import Program, fits_json
+from ._reporting import explain, report
 
 ITERATIVE = 1e-6  # An rtol this loose leaves out the cases that only an exact method can pass.
 IMPRECISION = 0.02  # An error above this is a wrong answer, and no rtol is offered for it.
-SECONDS_A_CASE = 0.6  # A longer signal is tried only if it should take less than this.
 NAMES_SHOWN = 12
 
 
 class _Trial:
-    """The cases run so far on one solver, and those that failed."""
+    """The cases run so far on one solver: those that failed, and those that were left out."""
 
     def __init__(self, solver: ForeignSolver, rtol: float) -> None:
         self.solver, self.rtol, self.count = solver, rtol, 0
         self.failures: list[tuple[Case, Failure]] = []
-        self.pace = 0.0  # Seconds that the longest short case took, and its length.
-        self.length = 1
+        self.excused, self.too_slow = Counter[str](), list[str]()
+        self._short, self._paces = Pace(), dict[str, Pace]()
 
-    def run(self, cases: list[Case]) -> float:
-        """Run cases; return the seconds that the last one took."""
-        seconds = 0.0
-        for case in cases:
-            started = perf_counter()
-            if failure := attempt(self.solver, case, self.rtol, certify=True):
-                self.failures.append((case, failure))
-            seconds, self.count = perf_counter() - started, self.count + 1
-            if len(case.values) >= self.length and case.group != "long":
-                longer = len(case.values) > self.length
-                self.pace = seconds if longer else min(seconds, self.pace)
-                self.length = len(case.values)
-        return seconds
+    def _timed(self, case: Case) -> float:
+        started = perf_counter()
+        # Proving our own answer to a long case would set the pace, so it waits for a dispute.
+        failure = attempt(self.solver, case, self.rtol, certify=case.group != "long")
+        if failure and failure.kind == "value" and case.group == "long":
+            failure = judge(case, failure.got, self.rtol, certify=True)
+        if failure and failure.is_excused:
+            self.excused[failure.message] += 1
+        else:
+            self.count += 1
+            self.failures += [(case, failure)] if failure else []
+        return perf_counter() - started
 
-    def grow(self, maker: Maker, first: list[Case], left_out: Params) -> int | None:
-        """Lengthen each shape while it stays quick; return the first length that was not run."""
-        stopped_at = None
-        timings = dict[str, tuple[int, float, float]]()
-        for n in LONG:
-            cases = (
-                [case for case in first if case.group == "long"] if n == LONG[0] else maker.long(n)
-            )
-            for case in cases:
-                shape = case.name.rpartition("-")[0]
-                length, seconds, power = timings.get(shape, (self.length, self.pace, 1.0))
-                patience = SECONDS_A_CASE * (5 if n == LONG[0] else 1)
-                if seconds * (n / length) ** power > patience:
-                    stopped_at = stopped_at or n
-                elif case.name not in left_out:
-                    taken = self.run([case])
-                    growth = np.log(taken / max(seconds, 1e-6)) / np.log(n / length)
-                    timings[shape] = (n, taken, float(np.clip(growth, 1, 2)))
-            if any(failure.rtol > IMPRECISION for _, failure in self.failures):
-                break
-        return stopped_at
+    def run(self, case: Case) -> None:
+        """Run a case, unless it is long and shorter ones of its shape were slow."""
+        size, shape = case.values.size, case.name.rpartition("-")[0]
+        if case.group != "long":
+            pace = Pace(size, self._timed(case))
+            if not self._short.seconds or pace.seconds_for(1) < self._short.seconds_for(1):
+                self._short = pace
+            return
+        pace, patience = self._paces.get(shape, self._short), 1 if shape in self._paces else 5
+        if pace.seconds_for(size) > patience * _pace.SECONDS_A_CASE:
+            self.too_slow.append(case.name)
+        else:
+            self._paces[shape] = pace.after(size, self._timed(case))
+
+    def is_settled(self, case: Case) -> bool:
+        """Tell whether the failures so far make this case, and all after it, pointless."""
+        is_longer = is_very_long(case)
+        return any(f.is_fatal or (is_longer and f.rtol > IMPRECISION) for _, f in self.failures)
 
     def message(self) -> str:
         """Explain the first failure, name the others, and say if a looser rtol would pass."""
+        shown_case = self.failures[-1 if self.failures[-1][1].is_fatal else 0]
         names = [case.name for case, _ in self.failures]
         shown = ", ".join(names if len(names) <= NAMES_SHOWN else [*names[:NAMES_SHOWN], "…"])
         lines = [
-            report(self.solver, *self.failures[0], self.rtol),
+            report(self.solver, *shown_case, self.rtol),
             "",
             f"{len(names)} of {self.count} cases fail: {shown}",
         ]
+        if self.failures[-1][1].is_fatal:
+            return "\n".join([*lines, "The other cases were not run."])
         ordinary = [failure.rtol for case, failure in self.failures if not case.extreme]
         if ordinary and max(ordinary) <= IMPRECISION:
             enough = max(10.0 ** math.ceil(math.log10(2 * max(ordinary))), ITERATIVE)
@@ -88,6 +93,29 @@ class _Trial:
                 "iterative solver."
             )
         return "\n".join(lines)
+
+
+def run_cases(solver: ForeignSolver, chosen: list[Case], rtol: float, fixed: set[str]) -> _Trial:
+    """Run the cases, and raise `AssertionError` if any fails."""
+    __tracebackhide__ = True
+    # A fixed parameter that the function does not take is one that it has built in.
+    solver.built_in = fixed - solver.takes
+    trial, program = _Trial(solver, rtol), solver.function
+    with ExitStack() as stack:
+        tick = stack.enter_context(progress_bar(len(chosen), "cases"))
+        if isinstance(program, Program):
+            stack.enter_context(program)
+        for case in itertools.takewhile(lambda case: not trial.is_settled(case), chosen):
+            if isinstance(program, Program) and not fits_json(case.params):
+                trial.excused["JSON has no infinity"] += 1
+            else:
+                trial.run(case)
+            tick(1)
+        if trial.failures:
+            raise AssertionError(trial.message())
+    if not trial.count:
+        raise ValueError("every case is left out, so nothing was checked")
+    return trial
 
 
 def check_solver(
@@ -105,7 +133,8 @@ def check_solver(
     ----------
     function : callable
         ``function(y, …)`` returns μ. Parameters go by name where it knows the name, and otherwise
-        in order. Optional ones and `weights` are tested only if it takes them.
+        in order. Optional ones and `weights` are tested only if it takes them. It may be a
+        `Program`.
     problem : str or Problem
     skip, seed, **fixed
         As for `cases`.
@@ -123,33 +152,28 @@ def check_solver(
     ------
     AssertionError
         With the first failing case shrunk to a small input, and the names of the others.
+        ``cases(problem, function)[name]`` draws any of them again.
 
     Examples
     --------
     >>> from fusedsieve.testing import check_solver
     >>> check_solver(fs.operators.prox_fusion, "fusion", skip=["long"])
-    '119 cases passed; left out: long (as asked)'
+    '178 cases passed; left out: 4 cases (it refuses a weight of 0), long (as asked)'
     """
     __tracebackhide__ = True
     found = lookup(problem)
     solver = ForeignSolver(function, found)
-    maker = Maker(found, solver.takes, seed, fixed)
-    chosen, left_out = maker.select(skip)
+    chosen, left_out = select(found, solver.takes, seed, fixed, skip)
+    wanted: list[Case] = chosen
     if rtol >= ITERATIVE:
-        chosen = [case for case in chosen if not case.extreme]
+        wanted = [case for case in wanted if not case.extreme]
         left_out["extreme values"] = "rtol says that the solver is iterative"
-    if not chosen:
-        raise ValueError("every case is left out, so nothing would be checked")
-    # A fixed parameter that the function does not take is one that it has built in.
-    solver.built_in = fixed.keys() - solver.takes
-    trial = _Trial(solver, rtol)
-    trial.run([case for case in chosen if case.group != "long"])
-    if "long" not in left_out and (stopped_at := trial.grow(maker, chosen, left_out)):
-        left_out = {f"some lengths from {stopped_at:,}": "too slow"} | left_out
-    if trial.failures:
-        raise AssertionError(trial.message())
-    reasons = ", ".join(f"{name} ({reason})" for name, reason in left_out.items())
-    return f"{trial.count} cases passed" + (f"; left out: {reasons}" if reasons else "")
+    trial = run_cases(solver, wanted, rtol, set(fixed))
+    if trial.too_slow:
+        left_out = {", ".join(trial.too_slow): "too slow"} | left_out
+    reasons = [f"{counted(count, 'case')} ({reason})" for reason, count in trial.excused.items()]
+    reasons += [f"{name} ({reason})" for name, reason in left_out.items()]
+    return f"{trial.count} cases passed" + (f"; left out: {', '.join(reasons)}" if reasons else "")
 
 
 def assert_solution(

@@ -1,13 +1,12 @@
-"""Comparing an answer with the reference, and explaining a difference."""
+"""Comparing an answer with the reference."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..api.solving import as_fit, solve_task
-from ..base.errors import SolverError
+from ..base.errors import MemoryLimitError, NoMinimiserError, SolverError
 from ..base.sums import beyond_rounding
 from ..base.types import Floats
 from ..core.declarations.backends import LOCAL
@@ -28,8 +27,9 @@ from ..studies.agreement import (
     OBJECTIVE_TOLERANCE,
     distances,
 )
+from ._program import Program, ProgramError
 from ._sample import Sample
-from ._shrinking import as_python, shrink, source
+from ._shrinking import source
 
 
 class Failure(NamedTuple):
@@ -39,10 +39,19 @@ class Failure(NamedTuple):
     message: str
     got: Floats | None = None
     rtol: float = np.inf  # The least that would have passed.
+    last_words: str = ""  # The end of a program's standard error.
+    is_fatal: bool = False  # The program broke the protocol, so no more cases are run.
+
+    @property
+    def is_excused(self) -> bool:
+        """Whether the case could not be judged, for the reason in `message`."""
+        return self.kind == EXCUSED
 
 
 LONGEST_CERTIFIED = 2000  # Past this, proving a count of jumps would take most of the time.
-LONGEST_SHOWN = 200
+FAINT = 1e-11  # A share of the largest weight that stands for 0.
+EXCUSED = "excused"
+SINGLE_PRECISION = 1e-4  # The rtol of an answer in float32 to input in float32.
 
 
 def reference_for(task: Task) -> Fit:
@@ -52,11 +61,16 @@ def reference_for(task: Task) -> Fit:
     return as_fit(task, solve_with_cvxpy(task, None))
 
 
-def _task_of(case: Sample) -> Task:
+def task_of(case: Sample) -> Task:
+    """Bind a case's problem to its input."""
     params = dict(case.params)
     options = [
         params.pop(*pair)
-        for pair in (("weights", None), ("nan_policy", "raise"), ("noise", "even"))
+        for pair in (
+            ("weights", None),
+            ("nan_policy", "omit" if case.has_gaps else "raise"),
+            ("noise", "even"),
+        )
     ]
     return prepare(case.problem, case.values, options[0], options[1], options[2], params)
 
@@ -66,7 +80,7 @@ def _compare_objectives(
 ) -> Failure | None:
     relative = rtol if reference.exact else max(rtol, OBJECTIVE_TOLERANCE)
     least, failures = reference._cost, []
-    allowed = gap_tolerance(task, optimum_size(task, least), relative)
+    allowed = allowed_excess(reference, rtol)
     for reading in (0.0, rtol * task.scale):
         objective = objective_of(task, mu, reading)
         excess = float(beyond_rounding(np.array(objective - least), 8 * abs(least)))
@@ -85,9 +99,29 @@ def _compare_objectives(
     return failures[0]
 
 
-def judge(case: Sample, answer: Any, rtol: float, certify: bool = False) -> Failure | None:
+def _across_gaps(case: Sample, reference: Fit, rtol: float, got: Floats) -> Failure | None:
+    """Judge the values at points of weight 0, which the reference leaves out, by what they cost."""
+    if not np.all(np.isfinite(got)):
+        return Failure("nan", "the answer is not finite at a point of weight 0", got)
+    weights = case.params["weights"]
+    task = task_of(
+        replace(case, params=case.params | {"weights": np.maximum(weights, FAINT * weights.max())})
+    )
+    ours, mu = (values.reshape(task.mu_shape) for values in (reference.mu, got))
+    least, reading = objective_of(task, ours), rtol * task.scale
+    excess = min(objective_of(task, mu), objective_of(task, mu, reading)) - least
+    if excess <= gap_tolerance(
+        task, optimum_size(task, least), max(100 * rtol, OBJECTIVE_TOLERANCE)
+    ):
+        return None
+    return Failure("value", f"its values at points of weight 0 cost {excess:.3g} too much", got)
+
+
+def judge(
+    case: Sample, answer: Any, rtol: float, certify: bool = False, reference: Fit | None = None
+) -> Failure | None:
     """Say what is wrong with an answer, if anything. With `certify`, check the reference first."""
-    task = _task_of(case)
+    task = task_of(case) if reference is None else reference._task
     try:
         got = as_floats(getattr(answer, "mu", answer), "the answer")
     except (TypeError, ValueError) as error:
@@ -96,7 +130,9 @@ def judge(case: Sample, answer: Any, rtol: float, certify: bool = False) -> Fail
         mu = task.read(got, "the answer")
     except ValueError as error:
         return Failure("shape" if "has shape" in str(error) else "nan", str(error), got)
-    reference = reference_for(task)
+    reference = reference or reference_for(task)
+    if case.layout == "float32" and np.array_equal(got, got.astype(np.float32)):
+        rtol = max(rtol, SINGLE_PRECISION)
     checked = (
         certify
         and task.problem.traits.proves_itself
@@ -104,10 +140,29 @@ def judge(case: Sample, answer: Any, rtol: float, certify: bool = False) -> Fail
     )
     if checked and not reference.certificate.ok:
         return Failure("reference", f"our own reference is wrong: {reference.certificate}", got)
+    found = _compare(case, mu, reference, rtol, got)
+    is_drawn_gap = case.group == "weights" and task.on_points and task.data.observed is not None
+    return _across_gaps(case, reference, rtol, got) if is_drawn_gap and not found else found
+
+
+def allowed_distance(reference: Fit, rtol: float) -> float:
+    """Return how far an answer may be from a unique minimiser."""
+    scale = mu_scale(reference._task, reference._values)[0]
+    return (rtol if reference.exact else max(rtol, DISTANCE_TOLERANCE)) * scale
+
+
+def allowed_excess(reference: Fit, rtol: float) -> float:
+    """Return how far an answer's objective may be from the least."""
+    task, relative = reference._task, rtol if reference.exact else max(rtol, OBJECTIVE_TOLERANCE)
+    return gap_tolerance(task, optimum_size(task, reference._cost), relative)
+
+
+def _compare(case: Sample, mu: Floats, reference: Fit, rtol: float, got: Floats) -> Failure | None:
+    task = reference._task
     if not case.problem.unique or reference.status == LOCAL:
         return _compare_objectives(task, mu, reference, rtol, got)
     scale = mu_scale(task, reference._values)[0]
-    allowed = (rtol if reference.exact else max(rtol, DISTANCE_TOLERANCE)) * scale
+    allowed = allowed_distance(reference, rtol)
     distance = float(distances(task, mu, reference._values).max())
     if distance <= allowed:
         return None
@@ -119,113 +174,45 @@ def judge(case: Sample, answer: Any, rtol: float, certify: bool = False) -> Fail
     )
 
 
+def _answer_of(solver: ForeignSolver, case: Sample) -> Any:
+    """Call the solver. For one case it is called again, which must leave its first answer alone."""
+    y = case.y
+    answer = solver(y, case.params)
+    if not np.array_equal(y, case.values):
+        return Failure("overwrite", f"it changed its input, to {source(np.asarray(y))}")
+    if case.name == "ordinary/twice" and isinstance(
+        first := getattr(answer, "mu", answer), np.ndarray
+    ):
+        kept = first.copy()
+        solver(case.y[::-1].copy(), case.params)
+        if not np.array_equal(first, kept, equal_nan=True):
+            return Failure(
+                "buffer", "its answer changed at its next call: it reuses a buffer", kept
+            )
+    return answer
+
+
 def attempt(
     solver: ForeignSolver, case: Sample, rtol: float, certify: bool = False
 ) -> Failure | None:
     """Run a solver on one input, and judge it."""
-    y = case.y
     try:
-        answer = solver(y, case.params)
+        reference = reference_for(task_of(case))
+    except (NoMinimiserError, SolverError, MemoryLimitError) as error:
+        has_none = isinstance(error, NoMinimiserError)
+        return Failure(EXCUSED, "no minimiser" if has_none else "we have no reference")
+    try:
+        answer = _answer_of(solver, case)
+    except ProgramError as error:
+        return Failure(error.kind, error.cause, last_words=error.last_words, is_fatal=True)
     except Exception as error:
+        if case.has_gaps and isinstance(error, ValueError):
+            return Failure(EXCUSED, "it refuses a weight of 0")
         return Failure(type(error).__name__, f"it raised {type(error).__name__}: {error}")
-    if not np.array_equal(y, case.values):
-        return Failure("overwrite", f"it changed its input, to {source(np.asarray(y))}")
-    return judge(case, answer, rtol, certify)
-
-
-def _convention_slip(evidence: list[tuple[Sample, Failure]], rtol: float) -> str | None:
-    """Find a rescaling of the penalties under which every wrong answer would be right."""
-    first = evidence[0][0]
-    specs = first.problem.parameters
-    names = [
-        name
-        for name, value in first.params.items()
-        if name in specs
-        and specs[name].kind in ("penalty", "per_edge", "any")
-        and np.asarray(value).dtype.kind in "if"
-        and np.any(value)
-        and np.ndim(value) < 2
-    ]
-    slips = {
-        "/ 2": (0.5, 0),
-        "* 2": (2, 0),
-        "* n": (1, 1),
-        "/ n": (1, -1),
-        "* n / 2": (0.5, 1),
-        "* 2n": (2, 1),
-        "/ 2n": (0.5, -1),
-    }
-
-    def explains(chosen: list[str], factor: float, power: int) -> bool:
-        for case, failure in evidence:
-            scaled = {
-                k: np.multiply(case.params[k], factor * case.values.size**power) for k in chosen
-            }
-            try:
-                if judge(replace(case, params=case.params | scaled), failure.got, rtol):
-                    return False
-            except (TypeError, ValueError, SolverError):  # A parameter that takes no such value.
-                return False
-        return True
-
-    groups = [names, *([name] for name in names)] if len(names) > 1 else [[name] for name in names]
-    for chosen in groups:
-        for text, (factor, power) in slips.items():
-            if explains(chosen, factor, power):
-                scaled = ", ".join(f"{name} {text}" for name in chosen)
-                return (
-                    f"The answer is right for {scaled}: likely another convention. "
-                    f"Ours is {first.problem.formula or 'the declaration'}."
-                )
-    return None
-
-
-def explain(headline: str, evidence: list[tuple[Sample, Failure]], rtol: float) -> str:
-    """Write a failure so that it can be pasted and run."""
-    case, failure = evidence[-1]
-    if case.values.size > LONGEST_SHOWN:
-        return (
-            f"{headline}: {failure.message}\n\nIt is too long to show; the same seed draws it "
-            "again."
-        )
-    lines = [f"{headline}: {failure.message}", "", *as_python(case), ""]
-    lines.append(f"expected: {source(reference_for(_task_of(case)).mu)}")
-    if failure.got is not None:
-        lines.append(f"got:      {source(failure.got)}")
-    if failure.kind == "value" and (slip := _convention_slip(evidence, rtol)):
-        lines += ["", slip]
-    return "\n".join(lines)
-
-
-def report(solver: ForeignSolver, case: Sample, failure: Failure, rtol: float) -> str:
-    """Shrink a failing input, and explain it."""
-    evidence = [(case, failure)]
-
-    def still_fails(smaller: Sample) -> bool:
-        try:
-            found = attempt(solver, smaller, rtol)
-        except (
-            ValueError,
-            IndexError,
-            SolverError,
-        ):  # The problem itself refuses the smaller input.
-            return False
-        if found is None or found.kind != failure.kind:
-            return False
-        evidence[1:] = [(smaller, found)]
-        return True
-
-    small = shrink(case, still_fails)
-    sizes = f"shrunk from {case.values.size} to {small.values.size} points"
-    return explain(f"{case.problem.name} fails on case {case.name} ({sizes})", evidence, rtol)
-
-
-def check_case(function: Callable[..., Any], case: Sample, rtol: float) -> None:
-    """Test one case, leaving at their defaults the optional parameters that `function` lacks."""
-    __tracebackhide__ = True
-    solver = ForeignSolver(function, case.problem)
-    case = replace(
-        case, params={k: v for k, v in case.params.items() if k in solver.takes or k == "weights"}
+    found = answer if isinstance(answer, Failure) else judge(case, answer, rtol, certify, reference)
+    program = solver.function
+    return (
+        found._replace(last_words=program.last_words())
+        if found and isinstance(program, Program)
+        else found
     )
-    if failure := attempt(solver, case, rtol, certify=True):
-        raise AssertionError(report(solver, case, failure, rtol))

@@ -52,6 +52,11 @@ class Sample:
         return self.name.partition("/")[0]
 
     @property
+    def has_gaps(self) -> bool:
+        """Whether some point has the weight 0."""
+        return self.params.get("weights") is not None and not np.all(self.params["weights"])
+
+    @property
     def __name__(self) -> str:
         return self.name
 

@@ -13,7 +13,7 @@ from ._sample import LAYOUTS, Sample
 MOST_TRIES, MOST_SECONDS = 300, 3.0
 
 
-def _keeping(case: Sample, kept: Ints, axis: int) -> Sample:
+def keeping(case: Sample, kept: Ints, axis: int) -> Sample:
     """Keep some points along an axis, with the parameters that belong to them."""
     params = dict(case.params)
     for name, value in params.items():
@@ -37,7 +37,7 @@ def _simpler(case: Sample) -> Iterator[Sample]:
         width = length // 2
         while width:
             for start in range(0, length, width):
-                yield _keeping(case, np.delete(points, slice(start, start + width)), axis)
+                yield keeping(case, np.delete(points, slice(start, start + width)), axis)
             width //= 2
     magnitude = int(np.floor(np.log10(np.ptp(case.values) or np.abs(case.values).max() or 1)))
     for digits in range(3):

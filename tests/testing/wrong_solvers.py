@@ -207,3 +207,51 @@ WRONG = {
         lambda y, lam1, jump_cost: fs.fused_adaptive_lasso(y, lam1, np.sqrt(jump_cost)).mu,
     ),
 }
+
+
+def untied(y, lam2, x):
+    return (
+        fs.trend_filter(y, lam2, x=x + 1e-3 * np.argsort(np.argsort(x))).mu
+        if len(set(x)) < len(x)
+        else fs.trend_filter(y, lam2, x=x).mu
+    )
+
+
+def three_columns(y, lam2):
+    parts = np.split(np.reshape(y, (len(y), -1)), [3], axis=1)
+    fits = [fs.group_fusion(part, lam2).mu.reshape(part.shape) for part in parts if part.size]
+    return np.hstack(fits).reshape(np.shape(y))
+
+
+def idle_columns_zeroed(y, design, lam2):
+    return fs.fused_regression(y, design=design, lam2=lam2).mu * design.any(axis=0)
+
+
+def free_edges_priced(y, lam2, edges, edge_weights):
+    prices = np.where(edge_weights > 0, edge_weights, 1)
+    return fs.graph_fused_lasso(y, lam2=lam2, edges=edges, edge_weights=prices).mu
+
+
+def unrolled(y, lam2):
+    mu, left_over = prox_fusion(y, lam2), len(y) % 4 if len(y) > 1000 else 0
+    return np.r_[mu[: len(y) - left_over], y[len(y) - left_over :]]
+
+
+WRONG |= {
+    "tied positions spread": ("trend_filter", untied),
+    "three columns at a time": ("group_fusion", three_columns),
+    "idle columns zeroed": ("fused_regression", idle_columns_zeroed),
+    "free edges priced": ("graph_fused_lasso", free_edges_priced),
+    "weight 0 read as 1": (
+        "fusion",
+        lambda y, lam2, weights=None: prox_fusion(
+            y, lam2, weights=None if weights is None else np.where(weights > 0, weights, 1)
+        ),
+    ),
+    "counts capped at 100": (
+        "poisson_fused_lasso",
+        lambda y, lam2: fs.poisson_fused_lasso(np.minimum(y, 100), lam2=lam2).mu,
+    ),
+    "tail of an unrolled loop": ("fusion", unrolled),
+    "chunks of 100,000": ("fusion", chunked(100_000)),
+}

@@ -4,14 +4,24 @@ from collections.abc import Callable
 from copy import copy
 from typing import Any
 
-from ...base.errors import UnsuitableSolverError
+from ...base.errors import UnsuitableSolverError, unknown
 from ...base.types import Params
 from .parts import arguments_of
 from .problem import Problem
 
 
+def offered(problem: Problem, optional: list[str]) -> set[str]:
+    """Return the required parameters, and some optional ones once they are checked."""
+    known = [*problem.parameters, *(["weights"] if problem.takes_weights else [])]
+    if strangers := [name for name in optional if name not in known]:
+        raise ValueError(unknown(f"{problem.name} parameter", strangers[0], known))
+    return {*optional, *(name for name, spec in problem.parameters.items() if spec.required)}
+
+
 class ForeignSolver:
     """A function ``f(y, …)``, matched to a problem's parameters by name and then by position.
+
+    A callable with no such signature lists what else it takes in `optional_parameters`.
 
     Attributes
     ----------
@@ -22,7 +32,7 @@ class ForeignSolver:
     """
 
     def __init__(self, function: Callable[..., Any], problem: Problem) -> None:
-        self._function, self._problem = function, problem
+        self.function, self._problem = function, problem
         self.built_in: set[str] = set()
         arguments = arguments_of(function)[1:]
         known = {*problem.parameters, "weights"} if problem.takes_weights else {*problem.parameters}
@@ -50,6 +60,8 @@ class ForeignSolver:
         ]
         self._positions += queue
         self.takes = self._keywords | set(self._positions)
+        if (listed := getattr(function, "optional_parameters", None)) is not None:
+            self.takes = offered(problem, listed)
         if not problem.takes_weights:
             self.takes.discard("weights")
 
@@ -64,4 +76,4 @@ class ForeignSolver:
             for name, value in params.items()
             if name in self.takes - {*self._positions}
         }
-        return self._function(y, *values, **named)
+        return self.function(y, *values, **named)

@@ -99,7 +99,10 @@ class Problem:
         return self._attach("loss", function)
 
     def test_data(self, function: Function) -> Function:
-        """Attach ``function(y)``, which turns any test signal into data that the problem takes."""
+        """Attach ``function(y)``, which turns any test signal into data that the problem takes.
+
+        If it has an argument `rng`, that is a seeded generator.
+        """
         return self._attach("test_data", function)
 
     def part(self, name: str) -> Callable[[Function], Function]:

@@ -1,0 +1,138 @@
+"""Solvers in other languages: the protocol, what breaks it, and the exported cases."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fusedsieve as fs
+from fusedsieve.testing import Program, assert_solution, cases, check_solver
+
+PROGRAM = [sys.executable, str(Path(__file__).with_name("program.py"))]
+CHECK = "check-solver --problem fusion --skip long,penalties,ordinary"
+
+
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True).stdout
+    return state.strip()[:1] not in ("", "Z")
+
+
+def test_a_right_program_passes_from_python_and_from_the_command_line(run):
+    done = run(f"{CHECK} -- {' '.join(PROGRAM)}")
+    skip = ["long", "penalties", "ordinary"]
+    assert (done.status, done.out) == (
+        0,
+        check_solver(Program(PROGRAM), "fusion", skip=skip) + "\n",
+    )
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("exits", "exited with status 3"),
+        ("aborts", "crashed with signal 6"),
+        ("chats", "printed 'Solving...'"),
+        ("short", "has shape (2,)"),
+        ("nan", "not a JSON array of finite numbers"),
+        ("object", "not a JSON array"),
+        ("twice", "a line too many"),
+        ("digits", "6 significant digits"),
+        ("decimals", "4 decimals"),
+        ("wrong", "off by 0.01"),
+    ],
+)
+def test_a_failure_has_the_case_the_cause_and_the_last_words(run, fault, cause):
+    done = run(f"{CHECK},ties -- {' '.join(PROGRAM)} {fault}")
+    assert done.status == 1
+    assert "fusion fails on case " in done.out
+    assert cause in done.out
+    assert "about to go wrong" in done.out
+    assert ("too few digits" in done.out) == (fault in ("digits", "decimals"))
+
+
+def test_a_program_that_hangs_is_stopped_with_its_children(run):
+    done = run(f"{CHECK} --time-limit 1 -- {' '.join(PROGRAM)} hangs")
+    assert (done.status, "time limit of 1 s" in done.out) == (1, True)
+    assert not any(map(is_running, Path("pids").read_text().split()))
+
+
+def test_terminating_the_check_stops_the_program(tmp_path):
+    command = [sys.executable, "-m", "fusedsieve", *CHECK.split(), "--", *PROGRAM, "hangs"]
+    check, pids = subprocess.Popen(command, cwd=tmp_path), tmp_path / "pids"
+    while check.poll() is None and not (pids.exists() and pids.read_text()):
+        time.sleep(0.05)
+    check.terminate()
+    assert check.wait() == 143
+    assert not any(map(is_running, pids.read_text().split()))
+
+
+def test_no_shell_reads_the_command(run):
+    done = run("check-solver --problem fusion -- echo $HOME;touch made")
+    assert (done.status, "printed '$HOME;touch made'" in done.out) == (1, True)
+    assert run("check-solver --problem fusion -- no-such-program").status == 2
+    with pytest.raises(TypeError, match="no shell"):
+        Program("Rscript solver.R")
+
+
+LASSO = """import cvxpy as cp, fusedsieve as fs
+@fs.register
+def shrinkage(mu, y, lam, centre=0.0):
+    return cp.Problem(cp.Minimize(cp.sum_squares(y - mu) + 2 * lam * cp.norm1(mu - centre)))
+"""
+SOFT = """import json, sys
+for line in sys.stdin:
+    case = json.loads(line)
+    lam = case["lam"] * float(sys.argv[1])
+    print([max(v - lam, min(v + lam, case.get("centre", 0))) for v in case["y"]], flush=True)
+"""
+
+
+def test_a_user_s_problem_and_one_case_by_name(run):
+    Path("mine.py").write_text(LASSO)
+    Path("soft.py").write_text(SOFT)
+    check = "check-solver --load mine.py --problem shrinkage"
+    assert run(f"{check} --takes centre -- {sys.executable} soft.py 1").status == 0
+    halved = run(f"{check} --case ordinary/walk -- {sys.executable} soft.py 0.5")
+    assert (halved.status, "right for lam / 2" in halved.out) == (1, True)
+    assert "unknown shrinkage parameter" in run(f"{check} --takes center -- cat").err
+
+
+def exported(run, flags):
+    lines = run(f"cases {flags}").out.splitlines()
+    return [json.loads(line, parse_constant=pytest.fail) for line in lines]
+
+
+def test_exported_cases_depend_on_the_seed_alone_and_keep_every_digit(run):
+    flags = "--problem fusion --takes weights --skip penalties,long"
+    lines = exported(run, flags)
+    assert lines == exported(run, flags) != exported(run, f"{flags} --seed 1")
+    drawn = cases("fusion", fs.operators.prox_fusion)
+    for line in lines:
+        given = dict(line["input"])
+        y = given.pop("y")
+        assert y == drawn[line["name"]].values.tolist()
+        assert line["unique"] == all(given.get("weights", [1]))
+        if line["unique"]:  # By another algorithm.
+            mu = fs.graph_fused_lasso(y, **given).mu
+            assert np.abs(mu - line["mu"]).max() <= line["tolerance"]
+    assert exported(run, f"{flags} --case tiny/n-3") == [
+        x for x in lines if x["name"] == "tiny/n-3"
+    ]
+
+
+def test_version_1_of_the_exported_format(run):
+    (line,) = exported(run, "--problem potts --case ties/staircase --jump-cost 2")
+    assert 0 < line.pop("tolerance") < 1e-6
+    assert_solution("potts", line["input"]["y"], line.pop("mu"), jump_cost=2)
+    assert line == {
+        "version": 1,
+        "problem": "potts",
+        "name": "ties/staircase",
+        "input": {"y": [0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 3, 3], "jump_cost": 2},
+        "objective": 5,
+        "unique": False,
+    }
