@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all test-bounds lint docs course notebooks check-notebooks figures bench
+.PHONY: demo test test-all test-frameworks test-bounds lint docs course notebooks check-notebooks figures bench
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-package
@@ -14,6 +14,11 @@ test: $(VENV)/.has-dev
 
 test-all: test
 	$(BIN)/pytest -q -n 2 -m long
+
+# These are large installs, so `make test` leaves them out.
+test-frameworks: $(VENV)/.has-dev
+	$(BIN)/pip install -q torch==2.13.0 -e ".[jax,torch]"
+	$(BIN)/pytest -q -n 2 tests/frameworks/test_*.py fusedsieve/jax.py fusedsieve/torch.py
 
 # A cache of its own keeps this run from evicting the usual machine code.
 test-bounds: $(VENV)/.has-dev

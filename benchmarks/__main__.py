@@ -11,6 +11,7 @@ NAMES = [
     "formulas",
     "concave",
     "fusion",
+    "batches",
     "segmentation",
     "extensions",
     "losses",

@@ -36,6 +36,8 @@ def fusion_peers():
         }
     if condat_tv := peer("condat_tv"):
         found["condat_tv"] = condat_tv.tv_denoise
+    if fastprox := peer("fastprox"):
+        found["fastprox.tv1d"] = fastprox.tv1d
     if prox_tv := peer("prox_tv"):
         found["prox_tv.tv1_1d"] = prox_tv.tv1_1d
     return found

@@ -14,7 +14,9 @@ def peer(module):
     try:
         return importlib.import_module(module)
     except ImportError:
-        print(f"skipped: {module} is not installed", file=sys.stderr)
+        too_old = module == "fastprox" and sys.version_info < (3, 12)
+        reason = "needs Python 3.12 or later" if too_old else "is not installed"
+        print(f"skipped: {module} {reason}", file=sys.stderr)
         return None
 
 

@@ -22,7 +22,7 @@ SOURCE, SITE = ROOT / "build/source", ROOT / "build/site"
 MODULES = [fs, fs.terms, fs.operators, fs.signals, fs.scoring, fs.ladder, testing, estimators]
 CONTENTS = {
     "Fitting": "problems choosing-parameters change-points other-losses graphs uneven-noise "
-    "confidence-bands command-line",
+    "confidence-bands batches-and-gradients command-line",
     "Prototyping and checking": "adding-a-penalty studying gallery certificates "
     "checking-a-solver other-languages cvxpy",
     "Learning": "course paper",

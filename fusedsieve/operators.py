@@ -8,18 +8,30 @@ from typing import Any
 import numpy as np
 
 from .base.types import Floats, Penalty
-from .inputs.arrays import as_floats, nonnegative_vector, real_number
-from .inputs.data import read_data
+from .inputs.arrays import (
+    LARGEST,
+    as_floats,
+    checked_copy,
+    finite_array,
+    nonnegative_vector,
+    real_number,
+)
+from .inputs.batches import read_batch, unstacked
+from .inputs.data import WEIGHT_RANGE, read_data
 from .kernels.fusion.prox import (
     compiled_hard_threshold,
     compiled_prox_fusion,
     compiled_soft_threshold,
 )
+from .kernels.fusion.rows import scan_if_valid
 from .kernels.fusion.thresholds import soft
 from .kernels.runtime.compiling import with_compiled_twin
-from .solvers.chains.fusion import fuse
+from .solvers.chains.fusion import SURVEYED, fuse
+from .solvers.chains.rows import fused_rows
 
 __all__ = ["hard_threshold", "prox_fusion", "soft_threshold"]
+
+FLOAT, PLAIN_NUMBERS = np.dtype(np.float64), (float, int, np.float64)
 
 
 def _deliver(result: Floats, out: Floats | None) -> Floats:
@@ -31,30 +43,67 @@ def _deliver(result: Floats, out: Floats | None) -> Floats:
     return out
 
 
+def _prices(lam2: Any, length: int) -> Penalty:
+    if np.ndim(lam2):
+        return nonnegative_vector(lam2, "lam2", length - 1, "for each pair of neighbours")
+    return real_number("lam2", lam2, infinite=True)
+
+
+def _prox_along(y: Any, lam2: Any, weights: Any, axis: Any) -> Floats:
+    batch = read_batch(y, weights, axis)
+    given = batch.weights
+    if given is not None:
+        flat, bad = checked_copy(given, *WEIGHT_RANGE)
+        if bad is not None:
+            raise ValueError(f"a weight is {flat[bad][0]}; expected a positive number")
+        given = flat.reshape(given.shape)
+    lam = _prices(lam2, batch.rows.shape[1])
+    fits = fused_rows(batch.rows, given, lam[None] if isinstance(lam, np.ndarray) else lam, LARGEST)
+    if fits is None:
+        finite_array(y, "y")  # It names the value.
+    assert fits is not None
+    return unstacked(fits, batch.others, batch.axis)
+
+
 @with_compiled_twin(compiled_prox_fusion)
-def prox_fusion(y: Any, lam2: Any, *, weights: Any = None, out: Floats | None = None) -> Floats:
+def prox_fusion(
+    y: Any, lam2: Any, *, weights: Any = None, axis: int | None = None, out: Floats | None = None
+) -> Floats:
     """Return the exact minimiser of ½·RSS + Σ lam2ᵢ·|μᵢ − μᵢ₋₁|, in linear time.
 
     Parameters
     ----------
     y : array_like, shape (n,)
     lam2 : float or array_like of shape (n − 1,)
-    weights : array_like, shape (n,), optional
+    weights : array_like, shape (n,) or that of `y`, optional
+    axis : int, optional
+        Fit every series that runs along this axis of `y`, on all cores. Compiled code lacks it.
     out : ndarray, optional
         Receives the result. It may be `y` itself.
+
+    Returns
+    -------
+    ndarray
+        In the shape of `y`.
 
     Examples
     --------
     >>> fs.operators.prox_fusion([0, 0, 5, 5, 1, 1], 1)
     array([0.5, 0.5, 4. , 4. , 1.5, 1.5])
+    >>> fs.operators.prox_fusion([[0, 4], [3, 3]], 1, axis=1)
+    array([[1., 3.],
+           [3., 3.]])
     """
+    if axis is not None:
+        return _deliver(_prox_along(y, lam2, weights, axis), out)
+    # On a short series the usual checks would take longer than the solve.
+    is_plain = type(y) is np.ndarray and y.dtype is FLOAT and y.ndim == 1 and y.flags.carray
+    if is_plain and weights is None and type(lam2) in PLAIN_NUMBERS and 0 < y.size < SURVEYED:
+        result = np.empty(y.size)
+        if scan_if_valid(y, float(lam2), LARGEST, result):
+            return _deliver(result, out)
     data = read_data(y, weights)
-    lam: Penalty
-    if np.ndim(lam2):
-        lam = nonnegative_vector(lam2, "lam2", data.size - 1, "for each pair of neighbours")
-    else:
-        lam = real_number("lam2", lam2, infinite=True)
-    return _deliver(fuse(data.y, data.weights, lam).reshape(data.shape), out)
+    return _deliver(fuse(data.y, data.weights, _prices(lam2, data.size)).reshape(data.shape), out)
 
 
 def _read(x: Any, threshold: Any) -> tuple[Floats, Floats]:

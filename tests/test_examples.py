@@ -13,9 +13,14 @@ import fusedsieve as fs
 
 EXAMPLES = sorted((Path(__file__).parents[1] / "examples").glob("*.py"))
 MODELS = [path for path in EXAMPLES if "def simulate" in path.read_text(encoding="utf-8")]
+SCRIPTS = [
+    path  # Those that need a framework run with its tests.
+    for path in EXAMPLES
+    if path not in MODELS and "import jax" not in path.read_text(encoding="utf-8")
+]
 
 
-@pytest.mark.parametrize("path", sorted(set(EXAMPLES) - set(MODELS)), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.stem)
 def test_a_script_passes_its_own_checks(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out

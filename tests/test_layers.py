@@ -23,7 +23,7 @@ api
 catalogue
 selection ladder
 studies
-testing estimators
+testing estimators torch jax
 files
 cli _released
 __init__ __main__

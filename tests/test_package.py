@@ -1,5 +1,6 @@
 """The cache of machine code, plain Python, types, workers and narrow terminals."""
 
+import importlib
 import os
 import pickle
 import subprocess
@@ -57,3 +58,11 @@ def test_an_unpickled_fit_of_a_changed_model_says_what_it_cannot_do():
 def test_results_print_where_the_encoding_is_narrow():
     code = "import fusedsieve as fs; print(fs.problems(), fs.problems()['1.2'])"
     assert "2*lam1*||mu||1" in python(code, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+
+
+@pytest.mark.parametrize("name", ["torch", "jax"])
+def test_a_missing_framework_names_its_extra(name, monkeypatch):
+    monkeypatch.setitem(sys.modules, name, None)
+    monkeypatch.delitem(sys.modules, f"fusedsieve.{name}", raising=False)
+    with pytest.raises(ImportError, match=rf"fusedsieve\[{name}\]"):
+        importlib.import_module(f"fusedsieve.{name}")

@@ -12,9 +12,10 @@ from ..core.problems.problem import Problem
 from ..core.problems.registry import lookup
 from ..core.problems.task import Task
 from ..core.routes.choosing import DEFAULT_ROUTE, Route, find_answer
+from ..inputs.batches import read_batch
 from ..results.fit import Fit
 from ..results.fits import Fits
-from .batch import fit_each
+from .batch import fit_each, fit_together
 
 Arguments = ParamSpec("Arguments")
 
@@ -129,5 +130,8 @@ def solve(
 
     if axis is None:
         return solve_one(y, weights)
-    threaded = solver == "exact" and lookup(problem).traits.safe_in_threads
-    return fit_each(solve_one, y, weights, axis, threaded)
+    found, batch = lookup(problem), read_batch(y, weights, axis)
+    is_plain = route == DEFAULT_ROUTE and noise == "even" and nan_policy in ("raise", "omit")
+    if is_plain and (fits := fit_together(found, batch, params)):
+        return fits
+    return fit_each(solve_one, batch, solver == "exact" and found.traits.safe_in_threads)

@@ -18,6 +18,7 @@ from ..core.problems.tuning import Tuning, combinations
 from ..references.fusion import rational_fusion
 from ..results.fit import Fit
 from ..solvers.chains.fusion import fuse
+from ..solvers.chains.rows import fuse_rows
 from ._shared import LAM2, nonzero_blocks, rss, tv
 
 
@@ -59,6 +60,11 @@ def _objective(mu: Floats, y: Floats, weights: Weights, lam2: float) -> float:
 @problem.exact_solver
 def _exact(y: Floats, weights: Weights, lam2: float) -> Floats:
     return fuse(y, weights, lam2)
+
+
+@problem.part("rows")
+def _rows(y: Floats, out: Floats, weights: Weights, lam2: float) -> None:
+    fuse_rows(y, out, weights, lam2)
 
 
 @problem.certificate

@@ -41,7 +41,7 @@ def _grid(pilot: Pilot, fixed: Params) -> list[Params]:
 
 def edge_prices(lam2: float, edge_weights: Floats) -> Floats:
     """Return lam2·cₑ. An infinite weight forces a fusion even when lam2 is 0."""
-    return np.where(np.isinf(edge_weights), np.inf, lam2 * finite_part(edge_weights))
+    return lam2 * edge_weights if lam2 else np.where(np.isinf(edge_weights), np.inf, 0.0)
 
 
 def _steps(mu: Floats, edges: Ints) -> Floats:
@@ -74,7 +74,7 @@ def problem(
 
 problem.guide = Guide(
     use="images and graphs",
-    solver="minimum cuts",
+    solver="minimum cuts; messages on a forest",
     cost="a little over linear on images",
     check="duality gap",
 )

@@ -20,6 +20,7 @@ from ..inputs.parameters import Parameter
 from ..references.fusion import rational_fusion
 from ..results.fit import Fit
 from ..solvers.chains.fusion import fuse
+from ..solvers.chains.rows import fuse_rows
 from ._shared import broken_fusion, finite_part, forced_fusions, l1, nonzero_blocks, rss
 
 
@@ -56,6 +57,11 @@ def _infeasibility(mu: Floats, y: Floats, weights: Weights, lam2: Floats) -> flo
 @problem.exact_solver
 def _exact(y: Floats, weights: Weights, lam2: Floats) -> Floats:
     return fuse(y, weights, lam2)
+
+
+@problem.part("rows")
+def _rows(y: Floats, out: Floats, weights: Weights, lam2: Floats) -> None:
+    fuse_rows(y, out, weights, lam2[None])
 
 
 @problem.certificate

@@ -158,8 +158,8 @@ def graph_evidence(
         carried = np.minimum(lam2, most)  # What an edge may once have held.
         sizes += 4 * np.bincount(edges.ravel(), np.repeat(carried, 2), y.size) / w
     left, steps = y - mu - inflow / w, mu[heads] - mu[tails]
-    # Nothing holds a missing point but its edges, and some minimiser lies within the data's range.
-    reach = spread(np.r_[y, mu, 0.0 if lam1 > 0 else y[0]])
+    # Nothing holds a missing point but its edges, and some minimiser lies within the shrunk data.
+    reach = spread(np.r_[y, mu, y - np.clip(y, -lam1, lam1)])
     on_edges = edge_slackness(steps, duals, lam2) + 2 * reach * float(np.abs(inflow[~seen]).sum())
 
     def gap_at(reading: float) -> Evidence:

@@ -89,10 +89,12 @@ def as_floats(values: Any, name: str) -> Floats:
     return _from_objects(np.asarray(values, dtype=object), name)
 
 
-def checked_copy(array: Floats, low: float, high: float) -> tuple[Floats, Bools | None]:
+def checked_copy(
+    array: Floats, low: float, high: float, room: Floats | None = None
+) -> tuple[Floats, Bools | None]:
     """Return a flat copy, and a mask of its values outside [low, high] if there are any."""
     source = array.ravel()
-    copy = allocate(source.size)
+    copy = allocate(source.size) if room is None else room
     if source.size <= CHUNK:
         inside = copy_in_range(source, copy, low, high)
     else:

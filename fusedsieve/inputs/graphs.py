@@ -35,21 +35,23 @@ def _from_adjacency(matrix: Any, n: int) -> tuple[Ints, Floats]:
 
 
 def _from_pairs(pairs: Any, n: int) -> Ints:
-    array = as_floats(pairs, "edges")
+    is_whole = type(pairs) is np.ndarray and pairs.dtype.kind in "iu"
+    array = pairs if is_whole else as_floats(pairs, "edges")
     if array.size == 0:
         return np.empty((0, 2), np.int64)
     if array.ndim != 2 or array.shape[1] != 2:
         raise ValueError(
             f"edges has shape {array.shape}; expected (m, 2), or a SciPy sparse adjacency matrix"
         )
-    bad = ~((array >= 0) & (array < n) & (array == np.floor(array)))
-    if bad.any():
-        edge, end = np.argwhere(bad)[0]
+    if not (
+        array.min() >= 0 and array.max() < n and (is_whole or np.all(array == np.floor(array)))
+    ):
+        edge, end = np.argwhere(~((array >= 0) & (array < n) & (array == np.floor(array))))[0]
         raise ValueError(
             f"edges[{edge}] names node {array[edge, end]:.15g}; "
             f"expected a whole number from 0 to {n - 1}"
         )
-    return array.astype(np.int64)
+    return array.astype(np.int64, order="C")
 
 
 def _adopt_missing(data: Data, edges: Ints) -> None:

@@ -15,6 +15,7 @@ from ..base.types import Params
 from ..core.problems.binding import bind
 from ..core.problems.pilot import Pilot
 from ..core.problems.problem import builtin
+from ..inputs.batches import read_batch
 from ..inputs.data import WEIGHT_RANGE, Data
 from ..inputs.noise import read_noisy_data, sigma_of
 from ..results.fit import Fit
@@ -160,6 +161,6 @@ def estimate(
         fit.selection = Selection("default", used, summary, rows, len(rows) - 1, notice)
         return fit
 
-    return (
-        estimate_one(y, weights) if axis is None else fit_each(estimate_one, y, weights, axis, True)
-    )
+    if axis is None:
+        return estimate_one(y, weights)
+    return fit_each(estimate_one, read_batch(y, weights, axis), True)

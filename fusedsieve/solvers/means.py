@@ -4,16 +4,12 @@ import numpy as np
 
 from ..base.edges import connected_labels, grid_edges
 from ..base.types import Floats, Ints, Weights
-from ..kernels.fusion.blocks import block_means
+from ..kernels.graphs.regions import labelled_means
 
 
 def region_means(y: Floats, w: Weights, labels: Ints) -> tuple[Floats, Floats]:
-    """Return each region's weighted mean and weight: `block_means`, once regions are in a row."""
-    stops = np.cumsum(np.bincount(labels))
-    if np.all(labels[1:] >= labels[:-1]):
-        return block_means(y, w, stops)
-    order = np.argsort(labels, kind="stable")
-    return block_means(y[order], None if w is None else w[order], stops)
+    """Return each region's weighted mean and its weight."""
+    return labelled_means(y, w, labels.astype(np.int64, copy=False))
 
 
 def read_blocks(mu: Floats, edges: Ints | None, tolerance: float) -> tuple[Ints, Floats]:

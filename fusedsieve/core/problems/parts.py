@@ -61,6 +61,7 @@ class Parts:
     # Only built-ins have the rest, which docs/architecture.md describes.
     requirements: Part | None = None
     rational: Part | None = None
+    rows: Part | None = None
     attempts: Part | None = None
     marks: Part | None = None
     gap_scale: Part | None = None

@@ -78,6 +78,11 @@ def at(values: Any, index: Any) -> float:
     return np.float64(values if isinstance(values, float) else values[index])
 
 
+def row_of(values: Any, row: int) -> Any:
+    """Read a table's row, where a single row serves for all, and a scalar or None for itself."""
+    return values[min(row, len(values) - 1)] if isinstance(values, np.ndarray) else values
+
+
 def select(condition: bool, if_true: Value, if_false: Value) -> Value:
     """Choose one of two values. Compiled code has both at hand, and does not branch."""
     return if_true if condition else if_false

@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba.extending import intrinsic, overload, typeof_impl
 
 from . import numba_lanes
-from .compiling import Kernel, at, is_constant, larger, select
+from .compiling import Kernel, at, is_constant, larger, row_of, select
 from .machine_code import kept_on_disk
 
 OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -54,6 +54,13 @@ def _compiled_at(values, index):  # type: ignore[no-untyped-def]
         return lambda values, index: values
     # An unsigned index spares the test for a negative one.
     return lambda values, index: values[numba.uint64(index)]
+
+
+@overload(row_of)
+def _compiled_row_of(values, row):  # type: ignore[no-untyped-def]
+    if isinstance(values, numba.types.Array):
+        return lambda values, row: values[min(row, len(values) - 1)]
+    return lambda values, row: values
 
 
 @overload(select)

@@ -15,10 +15,12 @@ from ...base.sums import (
     weight_ratio,
 )
 from ...base.threads import in_threads
-from ...base.types import EPS, Bools, Floats, Ints, Weights
+from ...base.types import Bools, Floats, Ints, Weights
 from ...kernels.fusion.chain import HUGE_PENALTY, TIE
 from ...kernels.fusion.thresholds import is_rounding, soft
 from ...kernels.graphs.min_cut import Network, build_network, refine
+from ...kernels.graphs.regions import border_pulls, borders, pull_levels, tied_borders
+from ...kernels.graphs.trees import Walk, cut_forest, plan_walk
 from ..means import region_means
 from .rough_flow import rough_flow
 from .wide_graph import exact_cuts
@@ -60,8 +62,15 @@ def _split_all(net: Network) -> None:
             tick(1)
 
 
-def _cuts(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Ints, Floats]:
-    """Label the regions, the higher first wherever two meet, and return the duals."""
+def _cuts(y: Floats, w: Floats, edges: Ints, limits: Floats, scale: float) -> tuple[Ints, Floats]:
+    """Label the regions and return the duals: directly on a forest, and else by minimum cuts."""
+    if len(edges) < y.size:
+        walk = Walk(*np.empty((4, y.size), np.int32))
+        if plan_walk(edges, walk):
+            return cut_forest(y, w, edges, limits, walk)
+    # No edge ever carries more than this, so a larger penalty is as good as infinite.
+    most = 4 * float(np.sum(w * np.abs(y - y.mean()))) + scale * typical_weight(w)
+    capacity = np.minimum(limits, most)
     net, forwards = _network(y, w, edges, capacity)
     _split_all(net)
     regions = net.region
@@ -78,37 +87,33 @@ def _outflow(edges: Ints, duals: Floats, n: int) -> Floats:
     )
 
 
-def _regions(y: Floats, w: Floats, edges: Ints, penalties: Floats) -> tuple[Ints, Any, Ints]:
-    """Return labels, duals, and the direction of the jump along each edge."""
-    n = y.size
-    scale = local_scale(y[w > 0])
-    seen = w > 0
+def _regions(y: Floats, w: Weights, edges: Ints, penalties: Floats) -> tuple[Ints, Any]:
+    """Return labels and duals. An edge between two regions has the dual ±λ."""
+    n, weight = y.size, ones_if_none(w, y)
+    seen = slice(None) if w is None else w > 0
+    scale = local_scale(y[seen])
     centred = y - harmless_centre(y)
-    rise = np.zeros(len(edges), np.int8)
     limits = np.minimum(penalties, HUGE_PENALTY)
+    rise = None
     if spread(y) > SPIKY * scale:
         # No node moves further than its edges can pull it. Cutting where that cannot close a step
         # frees the rest from the rounding that a spike would bring.
-        reach = np.bincount(edges.ravel(), np.repeat(limits, 2), n) / np.where(seen, w, np.nan)
+        divisors = np.where(weight > 0, weight, np.nan)
+        reach = np.bincount(edges.ravel(), np.repeat(limits, 2), n) / divisors
         steps = y[edges[:, 1]] - y[edges[:, 0]]
         rise = np.sign(steps).astype(np.int8) * (np.abs(steps) > 2 * reach[edges].sum(axis=1))
         parts = connected_labels(n, edges[rise == 0])
-        centred = y - region_means(y, w, parts)[0][parts]
-        centred += _outflow(edges, rise * limits, n) / np.where(seen, w, 1.0)
+        centred = y - region_means(y, weight, parts)[0][parts]
+        centred += _outflow(edges, rise * limits, n) / np.nan_to_num(divisors, nan=1.0)
     span = weight_ratio(w) * max(1.0, float(np.ptp(centred[seen])) / scale)
     if span > (WIDE_IF_SMALL if n <= SMALL else ALWAYS_WIDE):
-        labels, duals = exact_cuts(y, w, edges, limits)
-        return labels, duals, np.sign(labels[edges[:, 0]] - labels[edges[:, 1]])
-    # No edge ever carries more than this, so a larger penalty is as good as infinite.
-    most = 4 * float(np.sum(w * np.abs(centred - centred.mean()))) + scale * typical_weight(w)
-    free = np.flatnonzero(rise == 0) if rise.any() else slice(None)
-    labels, flows = _cuts(centred, w, edges[free], np.minimum(limits[free], most))
-    duals = rise * limits
-    duals[free] = flows
-    if rise.any():  # One label may cover several parts, at different levels.
-        labels = np.unique(labels * (parts.max() + 1) + parts, return_inverse=True)[1]
-    rise[free] = np.sign(labels[edges[free, 0]] - labels[edges[free, 1]])
-    return labels, duals, rise
+        return exact_cuts(y, weight, edges, limits)
+    if rise is None:
+        return _cuts(centred, weight, edges, limits, scale)
+    free, duals = np.flatnonzero(rise == 0), rise * limits
+    labels, duals[free] = _cuts(centred, weight, edges[free], limits[free], scale)
+    # One label may cover several parts, at different levels.
+    return np.unique(labels * (parts.max() + 1) + parts, return_inverse=True)[1], duals
 
 
 def _place_empty_regions(levels: Floats, empty: Bools, high: Ints, low: Ints) -> None:
@@ -148,45 +153,39 @@ def fuse_graph(
 
     A weight of 0 marks a missing point, which its neighbours fill in.
     """
-    weight = ones_if_none(w, y)
     useful = (penalties > 0) & (edges[:, 0] != edges[:, 1])
     if not useful.any():
         return GraphFit(soft(y, lam1), np.zeros(len(edges)))
     if not useful.all():
-        edges = edges[useful]
-        penalties = penalties[useful]
-    labels, duals, rise = _regions(y, weight, edges, penalties)
+        mu, duals = fuse_graph(y, w, edges[useful], penalties[useful], lam1)
+        every_dual = np.zeros(useful.size, duals.dtype)
+        every_dual[useful] = duals
+        return GraphFit(mu, every_dual)
+    labels, duals = _regions(y, w, edges, penalties)
 
     # Lemma 2.1 on a graph: a region's mean, pulled by λ along each edge that leaves it.
-    means, sizes = region_means(y, w, labels)
-    cut = np.flatnonzero(rise)
-    empty = sizes == 0
-    ends = np.where(rise[cut, None] < 0, labels[edges[cut]], labels[edges[cut, ::-1]])
+    levels, sizes = region_means(y, w, labels)
+    rounded = duals.astype(float, copy=False)
+    cut, high, low = borders(labels, edges, rounded)
+    pulls, scatter = border_pulls(cut, high, low, rounded, sizes.size)
     if duals.dtype == object:  # A light region's pulls must cancel exactly.
-        pulls = np.zeros(sizes.size, object)
-        np.add.at(pulls, ends[:, 1], np.abs(duals[cut]))
-        np.subtract.at(pulls, ends[:, 0], np.abs(duals[cut]))
-        pulls = pulls.astype(float)
-        forces = np.abs(pulls)
-    else:
-        down, up = (np.bincount(ends[:, end], np.abs(duals[cut]), sizes.size) for end in (0, 1))
-        pulls, forces = up - down, up + down
-    sizes[empty] = np.inf
-    levels = means + pulls / sizes
-    _place_empty_regions(levels, empty, ends[:, 0], ends[:, 1])
+        sums = np.zeros(sizes.size, object)
+        np.add.at(sums, low, np.abs(duals[cut]))
+        np.subtract.at(sums, high, np.abs(duals[cut]))
+        pulls = sums.astype(float)
+        scatter = np.abs(pulls)
+    pull_levels(y, w, labels, levels, sizes, pulls, scatter)
+    if not sizes.all():
+        _place_empty_regions(levels, sizes == 0, high, low)
 
     # Rounding can cut between two parts that are exactly level; join those again.
-    scatter = (forces + np.bincount(labels, weight * np.abs(y - means[labels]))) / sizes
-    rounding = 2 * EPS * np.abs(levels) + TIE * scatter
-    tied = levels[ends[:, 0]] - levels[ends[:, 1]] <= rounding[ends].max(axis=1, initial=0.0)
-    if tied.any():
-        groups = connected_labels(sizes.size, ends[tied])
-        levels = region_means(levels, np.where(empty, 0.0, sizes), groups)[0][groups]
-    shrunk = soft(levels, lam1)
-    shrunk[(lam1 > 0) & is_rounding(shrunk, lam1, scatter)] = 0.0
-    mu = shrunk[labels]
-    every_dual = np.zeros(useful.size, duals.dtype)
-    if not weight.all():
-        _follow_earlier_points(mu, weight == 0, edges, penalties)
-    every_dual[useful] = duals
-    return GraphFit(mu, every_dual)
+    if (tied := tied_borders(levels, scatter, high, low)).size:
+        groups = connected_labels(sizes.size, np.column_stack([high[tied], low[tied]]))
+        levels = region_means(levels, sizes, groups)[0][groups]
+    if lam1 > 0:
+        levels = soft(levels, lam1)
+        levels[is_rounding(levels, lam1, scatter)] = 0.0
+    mu = levels[labels]
+    if w is not None and not w.all():
+        _follow_earlier_points(mu, w == 0, edges, penalties)
+    return GraphFit(mu, duals)
