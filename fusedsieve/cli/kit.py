@@ -7,13 +7,13 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .. import testing
 from ..core.problems.foreign import ForeignSolver, offered
 from ..core.problems.registry import lookup
+from ..testing import _checking
 from ..testing._cases import Case, select
-from ..testing._checking import run_cases
 from ..testing._exporting import lines_of
 from ..testing._making import is_very_long
+from ..testing._program import Program
 from .commands import given
 from .destinations import check_destinations, replacing
 
@@ -54,16 +54,16 @@ def _leaving_tidily() -> Iterator[None]:
 def check_solver(args: Namespace) -> int:
     """Test a solver in any language: a program that answers each line of JSON with a line."""
     problem, fixed = lookup(args.problem), given(args, "param:")
-    with _leaving_tidily(), testing.Program(args.command, _takes(args), args.time_limit) as program:
+    with _leaving_tidily(), Program(args.command, _takes(args), args.time_limit) as program:
         try:
             if args.case:
                 solver = ForeignSolver(program, problem)
                 for case in _chosen(args, solver.takes):  # Alone, none is skipped as slow.
-                    run_cases(solver, [case], args.rtol, set(fixed))
+                    _checking.run_cases(solver, [case], args.rtol, set(fixed))
                     print(f"{case.name} passed")
             else:
                 options = {"skip": _names(args.skip), "seed": args.seed, "rtol": args.rtol}
-                print(testing.check_solver(program, problem, **options, **fixed))
+                print(_checking.check_solver(program, problem, **options, **fixed))
         except AssertionError as failure:
             print(str(failure).replace("rtol=", "--rtol "))
             return 1
