@@ -31,6 +31,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 
+# The manual, in build/site. A warning or a broken link fails it.
 docs: $(VENV)/.has-docs
 	$(BIN)/python docs/build.py
 
@@ -44,6 +45,7 @@ notebooks: $(VENV)/.has-notebooks
 check-notebooks: $(VENV)/.has-notebooks
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python notebooks/rebuild.py --check
 
+# The pictures and the table of problems in docs/ and the README.
 figures: $(VENV)/.has-package
 	$(BIN)/python docs/refresh.py
 

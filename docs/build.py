@@ -3,8 +3,10 @@
 The pages are gathered in their repository layout, so that the same links work in both places.
 """
 
+import importlib
 import inspect
 import io
+import re
 import runpy
 import shutil
 import sys
@@ -13,6 +15,7 @@ from pathlib import Path
 
 from matplotlib import pyplot
 from sphinx.cmd.build import main as sphinx
+from sphinx.ext.autodoc.mock import mock
 
 import fusedsieve as fs
 from fusedsieve import estimators, testing
@@ -20,6 +23,7 @@ from fusedsieve import estimators, testing
 ROOT = Path(__file__).parents[1]
 SOURCE, SITE = ROOT / "build/source", ROOT / "build/site"
 MODULES = [fs, fs.terms, fs.operators, fs.signals, fs.scoring, fs.ladder, testing, estimators]
+CATALOGUE = r"\.\./fusedsieve/catalogue/(\w+)\.py"
 CONTENTS = {
     "Fitting": "problems choosing-parameters change-points other-losses graphs uneven-noise "
     "confidence-bands batches-and-gradients command-line",
@@ -49,7 +53,9 @@ def summary(thing):
 def add_reference():
     """Write a page for each public name, and list them all."""
     pages = []
-    for module in MODULES:
+    with mock(["torch"]):
+        frameworks = [importlib.import_module(f"fusedsieve.{name}") for name in ("torch", "jax")]
+    for module in MODULES + frameworks:
         rows = [f"\n## `{module.__name__}`\n\n{summary(module)}\n\n| name | summary |\n|---|---|"]
         for name in module.__all__:
             if inspect.ismodule(thing := getattr(module, name)):
@@ -99,6 +105,9 @@ def gather():
     for folder in ("docs", "examples", "notebooks", "recipes"):
         shutil.copytree(ROOT / folder, SOURCE / folder, ignore=shutil.ignore_patterns(".*", "_*"))
     shutil.copy(ROOT / "README.md", SOURCE / "index.md")
+    problems = SOURCE / "docs/problems.md"  # In the repository a name leads to its source.
+    text = re.sub(CATALOGUE, r"api/fusedsieve.\1.rst", problems.read_text(encoding="utf-8"))
+    problems.write_text(text, encoding="utf-8")
     for caption, pages in CONTENTS.items():
         append("index.md", toctree([f"docs/{page}" for page in pages.split()], caption))
     lessons = sorted(f"../notebooks/{path.stem}" for path in ROOT.glob("notebooks/*.ipynb"))

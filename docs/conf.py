@@ -5,7 +5,10 @@ import re
 import fusedsieve
 
 project, release = "fusedsieve", fusedsieve.__version__
-extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+extensions = ["myst_nb", "sphinx-mathjax-offline"]
+extensions += [f"sphinx.ext.{name}" for name in ("autodoc", "napoleon", "viewcode")]
+autodoc_mock_imports = ["torch"]
+nb_code_prompt_show, nb_code_prompt_hide = "Show the plotting code", "Hide the plotting code"
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 nb_execution_mode = "off"  # `make check-notebooks` runs them.
 default_role, autodoc_typehints, autodoc_member_order = "py:obj", "none", "bysource"

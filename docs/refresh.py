@@ -15,9 +15,15 @@ def problem_table():
     rows = ["| problem | suits | minimises | solver, and its time | check |", "|---" * 5 + "|"]
     for problem in fs.problems().values():
         if guide := problem.guide:
-            name = f"`{problem.name}`" + (f" ({problem.equation})" if problem.equation else "")
-            formula = problem.formula.replace("|", r"\|")
-            cells = [name, guide.use, formula, f"{guide.solver}: {guide.cost}", guide.check]
+            name = f"[`{problem.name}`](../fusedsieve/catalogue/{problem.name}.py)"
+            name += f" ({problem.equation})" if problem.equation else ""
+            cells = [
+                name,
+                guide.use,
+                f"${guide.tex}$",
+                f"{guide.solver}: {guide.cost}",
+                guide.check,
+            ]
             rows.append(f"| {' | '.join(cells)} |")
     return "\n".join(rows) + "\n\n"
 

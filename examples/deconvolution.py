@@ -30,4 +30,6 @@ if __name__ == "__main__":
     y, truth, fixed = simulate(np.random.default_rng(0))
     fit = fs.tune(deconvolution, y, grid=GRID, **fixed)
     print(fit.summary, fit.certificate, sep="\n")
-    fit.plot().step(np.arange(y.size), fit.mu, where="mid", color="C1")  # The recovered steps.
+    ax = fit.plot()
+    ax.step(np.arange(y.size), fit.mu, where="mid", color="C1", label="recovered steps")
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False)

@@ -51,6 +51,11 @@ def big_m(
 
     M is max|y|. With switches z and z′ of 0 or 1 this is (1.4); here they lie anywhere between.
 
+    Returns
+    -------
+    cvxpy.Problem
+        Its optimum is a lower bound on that of (1.4).
+
     Examples
     --------
     >>> fit = fs.solve(fs.register(fs.ladder.big_m), [3, 3, 3, 3], max_blocks=2, max_nonzero=2)
@@ -67,6 +72,11 @@ def perspective(
     """Declare `big_m` with μᵢ² replaced by μᵢ²/zᵢ, so that a switch half on is charged for it.
 
     The objective is Σ wᵢ·(yᵢ² − 2·yᵢ·μᵢ + μᵢ²/zᵢ). It is RSS wherever each zᵢ is 0 or 1.
+
+    Returns
+    -------
+    cvxpy.Problem
+        Its optimum is a lower bound on that of (1.4).
 
     Examples
     --------
@@ -89,6 +99,11 @@ def intervals(
 
     Each of the n·(n + 1)/2 blocks has two arcs, one at its mean and one at zero, which cost their
     squared error. The budgets bound the total flow, and the flow times length of the first kind.
+
+    Returns
+    -------
+    cvxpy.Problem
+        Its optimum is a lower bound on that of (1.4).
 
     Examples
     --------
@@ -113,6 +128,15 @@ def lagrangian(
 
     That least value is a Potts problem. Returns the bound, the prices (γ, ν), and the fits that are
     tied for cheapest at them, of which the interval programme's answer is a mixture.
+
+    Returns
+    -------
+    bound : float
+        The greatest lower bound that prices give.
+    prices : ndarray
+        The γ and ν that give it.
+    fits : list of ndarray
+        Fits that were met on the way, to round from.
 
     Examples
     --------
@@ -143,6 +167,11 @@ def round_to_budgets(mu: Any, y: Any, weights: Any, max_blocks: int, max_nonzero
     Keep its max_blocks − 1 largest steps. Then give blocks their means, those that gain most for
     their length first, for as long as they fit in `max_nonzero`; the others are zero.
 
+    Returns
+    -------
+    ndarray
+        A fit within both budgets.
+
     Examples
     --------
     >>> fs.ladder.round_to_budgets([0.1, 0.3, 4, 4.1], [0, 1, 4, 6], None, 2, 2)
@@ -166,6 +195,10 @@ def round_to_budgets(mu: Any, y: Any, weights: Any, max_blocks: int, max_nonzero
 
 def plot(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Draw a table from `relaxations`: bounds and rounded answers, closing on the optimum.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
 
     Examples
     --------

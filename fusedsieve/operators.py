@@ -117,6 +117,11 @@ def _read(x: Any, threshold: Any) -> tuple[Floats, Floats]:
 def soft_threshold(x: Any, threshold: Any, *, out: Floats | None = None) -> Floats:
     """Return sign(x)·max(|x| − threshold, 0), in `out` if that is given.
 
+    Returns
+    -------
+    ndarray
+        In the shape of `x`.
+
     Examples
     --------
     >>> fs.operators.soft_threshold([-3, 0.5, 2], 1)
@@ -129,6 +134,11 @@ def soft_threshold(x: Any, threshold: Any, *, out: Floats | None = None) -> Floa
 @with_compiled_twin(compiled_hard_threshold)
 def hard_threshold(x: Any, threshold: Any, *, out: Floats | None = None) -> Floats:
     """Return x where |x| ≥ threshold, and 0 elsewhere, in `out` if that is given.
+
+    Returns
+    -------
+    ndarray
+        In the shape of `x`.
 
     Examples
     --------

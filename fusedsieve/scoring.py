@@ -44,6 +44,11 @@ def _pair(estimate: Any, truth: Any, tidy: bool = True) -> tuple[Floats, Floats]
 def loss(estimate: Any, truth: Any) -> float:
     """Return Σ(μ̂ᵢ − μᵢ)², whose mean over runs is the risk.
 
+    Returns
+    -------
+    float
+        A total over the points, not a mean.
+
     Examples
     --------
     >>> fs.scoring.loss([1, 1], [0, 3])
@@ -55,6 +60,10 @@ def loss(estimate: Any, truth: Any) -> float:
 
 def same_partition(estimate: Any, truth: Any) -> bool:
     """Tell whether the two jump at exactly the same places.
+
+    Returns
+    -------
+    bool
 
     Examples
     --------
@@ -68,6 +77,10 @@ def same_partition(estimate: Any, truth: Any) -> bool:
 def same_signs(estimate: Any, truth: Any) -> bool:
     """Tell whether they jump at the same places and in the same directions: the event (2.8).
 
+    Returns
+    -------
+    bool
+
     Examples
     --------
     >>> fs.scoring.same_signs([1, 1, 0], [0, 0, 3])
@@ -79,6 +92,10 @@ def same_signs(estimate: Any, truth: Any) -> bool:
 
 def same_support(estimate: Any, truth: Any) -> bool:
     """Tell whether the same points are zero, positive and negative in both.
+
+    Returns
+    -------
+    bool
 
     Examples
     --------
@@ -100,6 +117,11 @@ def hausdorff(found: Any, true: Any) -> float:
     """Return the furthest that a jump of either set lies from the other set.
 
     Each is a `Fit` or a list of indices. It is 0 if both are empty and infinite if only one is.
+
+    Returns
+    -------
+    float
+        A distance in points, which is 0 for a perfect match.
 
     Examples
     --------
@@ -147,6 +169,11 @@ def f1(found: Any, true: Any, margin: float = 5) -> float:
     true : sequence of int, or one such sequence for each annotator
     margin : float
 
+    Returns
+    -------
+    float
+        From 0 to 1, which is a perfect match.
+
     Examples
     --------
     >>> fs.scoring.f1([10, 52, 70], [10, 50, 90])
@@ -170,6 +197,11 @@ def covering(found: Any, true: Any, n: int | None = None) -> float:
         As for `f1`.
     n : int, optional
         The number of points; needed unless `found` is a `Fit`.
+
+    Returns
+    -------
+    float
+        From 0 to 1, which is a perfect match.
 
     Examples
     --------
@@ -206,6 +238,11 @@ def _true_blocks(mu: Any, sigma: Any) -> tuple[Ints, Floats, Floats, Floats | No
 def oracle(y: Any, mu: Any, sigma: Any) -> Floats:
     """Return the oracle estimate of §2.3: the mean of each true block with |ν| > σ/√b, else 0.
 
+    Returns
+    -------
+    ndarray
+        The estimate at each point.
+
     Examples
     --------
     >>> fs.scoring.oracle([1, 0, 4, 5], [0, 0, 4, 4], sigma=1)
@@ -218,6 +255,11 @@ def oracle(y: Any, mu: Any, sigma: Any) -> Floats:
 
 def oracle_risk(mu: Any, sigma: Any) -> float:
     """Return the oracle's expected loss (2.12): Σ min(σ², b·ν²) over the true blocks.
+
+    Returns
+    -------
+    float
+        A total over the points, on the scale of `loss`.
 
     Examples
     --------

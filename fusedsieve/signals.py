@@ -22,6 +22,11 @@ class Signal(NamedTuple):
 def noisy(mu: Any, sigma: Any = 1.0, *, seed: Any = 0) -> Signal:
     """Return y = μ + σ·ε with standard normal ε. `sigma` may have one value a point.
 
+    Returns
+    -------
+    Signal
+        The noisy `y`, the true `mu`, and `sigma`.
+
     Examples
     --------
     >>> fs.signals.noisy([1, 2], sigma=0).y
@@ -36,6 +41,11 @@ def noisy(mu: Any, sigma: Any = 1.0, *, seed: Any = 0) -> Signal:
 def toy(*, sigma: Any = 0.2, stretch: int = 1, seed: Any = 0) -> Signal:
     """Return the example of §2.4: seven blocks on 430 points, each `stretch` times as long.
 
+    Returns
+    -------
+    Signal
+        The noisy `y`, the true `mu`, and `sigma`.
+
     Examples
     --------
     >>> fs.signals.toy().y.shape
@@ -47,6 +57,11 @@ def toy(*, sigma: Any = 0.2, stretch: int = 1, seed: Any = 0) -> Signal:
 
 def blocks(n: int = 2048, *, sigma: Any = 1.0, seed: Any = 0) -> Signal:
     """Return Donoho and Johnstone's Blocks, scaled as they do to a standard deviation of 7.
+
+    Returns
+    -------
+    Signal
+        The noisy `y`, the true `mu`, and `sigma`.
 
     Examples
     --------
@@ -65,6 +80,11 @@ def staircase(
 ) -> Signal:
     """Return blocks of equal `length` at the given `levels`.
 
+    Returns
+    -------
+    Signal
+        The noisy `y`, the true `mu`, and `sigma`.
+
     Examples
     --------
     >>> fs.signals.staircase(length=2).mu
@@ -79,6 +99,11 @@ def sparse_blocks(
     """Return exactly `blocks` blocks cut at random, every other one zero.
 
     The rest have a random sign and a size from `amplitude` to twice that.
+
+    Returns
+    -------
+    Signal
+        The noisy `y`, the true `mu`, and `sigma`.
 
     Examples
     --------

@@ -58,6 +58,11 @@ def _vector(x: Any) -> cp.Expression:
 def rss(residuals: Any, weights: Any = None) -> cp.Expression:
     """Return Σ wᵢ·rᵢ².
 
+    Returns
+    -------
+    cvxpy.Expression
+        A convex scalar.
+
     Examples
     --------
     >>> float(fs.terms.rss([1, 2], weights=[4, 1]).value)
@@ -71,6 +76,11 @@ def rss(residuals: Any, weights: Any = None) -> cp.Expression:
 
 def l1(mu: Any, weights: Any = None) -> cp.Expression:
     """Return Σ wᵢ·|μᵢ|.
+
+    Returns
+    -------
+    cvxpy.Expression
+        A convex scalar.
 
     Examples
     --------
@@ -103,6 +113,11 @@ def differences(mu: Any, order: int = 1, *, edges: Any = None, x: Any = None) ->
     its distance before the next is taken: D⁽ᵏ⁺¹⁾ = D¹·diag(k/(xᵢ₊ₖ − xᵢ))·D⁽ᵏ⁾. Where there are
     none it returns a single zero, which adds nothing and violates nothing.
 
+    Returns
+    -------
+    cvxpy.Expression
+        The differences, which are affine in μ.
+
     Examples
     --------
     >>> fs.terms.differences([0, 1, 4, 9], order=2).value
@@ -129,6 +144,11 @@ def tv(
 
     `edges` is a list of pairs, a sparse adjacency matrix of weights, or a networkx graph.
 
+    Returns
+    -------
+    cvxpy.Expression
+        A convex scalar.
+
     Examples
     --------
     >>> float(fs.terms.tv([0, 3, 1], weights=[1, 10]).value)
@@ -146,6 +166,11 @@ def tv(
 
 def group_tv(mu: Any, weights: Any = None) -> cp.Expression:
     """Return Σ wᵢ·‖μᵢ − μᵢ₋₁‖₂ over the rows of μ, so that its columns jump together.
+
+    Returns
+    -------
+    cvxpy.Expression
+        A convex scalar.
 
     Examples
     --------
@@ -169,6 +194,11 @@ def isotropic_tv(mu: Any) -> cp.Expression:
     A difference past the border is 0. So the last row and column count, which `cvxpy.tv` leaves
     out, and an image of one row or column has its plain total variation.
 
+    Returns
+    -------
+    cvxpy.Expression
+        A convex scalar.
+
     Examples
     --------
     >>> float(fs.terms.isotropic_tv([[0, 3], [4, 4]]).value)
@@ -185,6 +215,11 @@ def isotropic_tv(mu: Any) -> cp.Expression:
 
 def quantile_loss(residuals: Any, quantile: Any = 0.5, weights: Any = None) -> cp.Expression:
     """Return Σ wᵢ·max(q·rᵢ, (q − 1)·rᵢ), which is least at the q-quantile.
+
+    Returns
+    -------
+    cvxpy.Expression
+        A convex scalar.
 
     Examples
     --------
@@ -271,6 +306,11 @@ def mcp(x: Any, lam: Any, gamma: Any = 3.0) -> cp.Expression:
 
     It is λ·|x| near 0 and flat from γ·λ on, so large values are not shrunk. See `concave`.
 
+    Returns
+    -------
+    cvxpy.Expression
+        A scalar, for the objective only, since it is not convex.
+
     Examples
     --------
     >>> float(fs.terms.mcp([10], lam=1, gamma=3).value)
@@ -289,6 +329,11 @@ def scad(x: Any, lam: Any, gamma: Any = 3.7) -> cp.Expression:
     """Return Fan and Li's SCAD penalty, whose slope is min(λ, (γ·λ − |xᵢ|)₊/(γ − 1)).
 
     It is λ·|x| up to λ and flat from γ·λ on. See `concave`.
+
+    Returns
+    -------
+    cvxpy.Expression
+        A scalar, for the objective only, since it is not convex.
 
     Examples
     --------

@@ -72,7 +72,6 @@ class _Prox(torch.autograd.Function):
         return _Prox.apply(y, lam2, edges), (0, 0, 0, 0)
 
 
-@torch.compiler.disable
 def prox_fusion(y: Any, lam2: Any, *, edges: Any = None) -> Tensor:
     """Return the exact minimiser of ½·Σ(yᵢ − μᵢ)² + Σ lam2ₑ·|step of μ along e|, differentiably.
 
@@ -100,6 +99,12 @@ def prox_fusion(y: Any, lam2: Any, *, edges: Any = None) -> Tensor:
     >>> mu.tolist(), torch.autograd.grad(mu[0], lam2)
     ([0.5, 0.5, 3.0], (tensor(0.5000),))
     """
+    mu: Tensor = _solved(y, lam2, edges)
+    return mu
+
+
+@torch.compiler.disable
+def _solved(y: Any, lam2: Any, edges: Any) -> Any:
     y = torch.as_tensor(y)
     prices = lam2 if isinstance(lam2, Tensor) else torch.as_tensor(lam2, dtype=torch.float64)
     if y.is_complex() or prices.is_complex():
@@ -111,5 +116,4 @@ def prox_fusion(y: Any, lam2: Any, *, edges: Any = None) -> Tensor:
     prices = prices.to(y.device)
     if strengths is not None:
         prices = prices * torch.as_tensor(strengths, device=y.device)
-    mu: Tensor = _Prox.apply(y, prices, pairs)[0]
-    return mu
+    return _Prox.apply(y, prices, pairs)[0]

@@ -43,16 +43,16 @@ def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
 def test_the_table_of_problems_is_the_registry_s():
     table = runpy.run_path(str(ROOT / "docs/refresh.py"))["problem_table"]()
     assert table in (ROOT / "docs/problems.md").read_text(encoding="utf-8"), "run make figures"
-    assert [name for name in fs.problems() if f"| `{name}`" not in table] == []
+    assert [name for name in fs.problems() if f"| [`{name}`]" not in table] == []
 
 
 @pytest.mark.parametrize(
     "module", ["", "terms", "operators", "signals", "scoring", "ladder", "testing"]
 )
-def test_every_public_function_has_an_example(module):
+def test_every_public_function_has_an_example_and_says_what_it_returns(module):
     found = importlib.import_module(f"fusedsieve.{module}".rstrip("."))
-    functions = (getattr(found, name) for name in found.__all__)
-    assert [f for f in functions if inspect.isroutine(f) and ">>>" not in f.__doc__] == []
+    functions = [f for name in found.__all__ if inspect.isroutine(f := getattr(found, name))]
+    assert [f for f in functions if ">>>" not in f.__doc__ or "Returns\n" not in f.__doc__] == []
 
 
 def test_the_paper_s_map_names_tests_that_exist():

@@ -34,6 +34,11 @@ def certify(
     candidate : array_like or Fit
         Anybody's answer, in the shape of `Fit.mu`.
 
+    Returns
+    -------
+    Certificate
+        The verdict, in `ok` and `proved`, with the `gap` and the `method`.
+
     Examples
     --------
     >>> fs.certify("fusion", [0, 4], [1, 3], lam2=1).proved

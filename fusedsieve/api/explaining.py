@@ -94,7 +94,7 @@ def _explained(direct: Direct) -> Explanation:
         for each in reading.norms
     ]
     rows += [(limit.source, _limit_in_words(limit)) for limit in limits if limit.sign > 0]
-    rows += [(each.source, "not read") for each in unread]
+    rows += [(source, "not read") for source in {id(u.source): u.source for u in unread}.values()]
     hidden = range(MOST_SHOWN * 10, len(rows) - MOST_SHOWN)  # Writing out a long loop takes long.
     terms = [
         ("…" if k in hidden else brief(source, 60), words) for k, (source, words) in enumerate(rows)

@@ -253,6 +253,11 @@ def model(
     solver : str, optional
         The solver in mind. It picks between the two formulations of a mixed-integer problem.
 
+    Returns
+    -------
+    Model
+        The CVXPY `problem` and its variable `mu`. Its `solve` gives a `Fit`.
+
     Examples
     --------
     >>> model = fs.model("fusion", [0, 0, 4, 4], lam2=1)

@@ -41,6 +41,11 @@ def settings(
     progress : bool, optional
         Show a bar on standard error for work that lasts over half a second.
 
+    Returns
+    -------
+    context manager
+        The old settings return when its block ends.
+
     Examples
     --------
     >>> with fs.settings(threads=1, memory_limit=8e9):

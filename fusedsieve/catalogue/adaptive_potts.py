@@ -60,6 +60,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\lVert\bar\mu-\mu\rVert^2 + 2\sum\frac{\lambda_1}{\sqrt{b_i}}\lvert\mu_i\rvert",
     use="change points and zeros; what `estimate` solves",
     solver="`potts`, then a threshold",
     cost="about n log n",
@@ -97,6 +98,11 @@ def adaptive_potts(
         The hard threshold keeps a mean whole. It is not convex, so it has no CVXPY route.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        `mu` holds the thresholded means, and `jumps` the change points.
 
     Examples
     --------

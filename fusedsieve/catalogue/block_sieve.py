@@ -58,6 +58,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\mathrm{RSS}:\ \mathrm{blocks} \le J,\ \lVert\mu\rVert_0 \le S",
     use="a known number of blocks",
     solver="dynamic programme, pruned by prices",
     cost="`potts` for each block; ten times that with `max_nonzero`",
@@ -135,6 +136,11 @@ def block_sieve(
         The fewest observed points in a block.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        A minimiser is `mu`, with its `blocks` and `jumps`.
 
     Examples
     --------

@@ -73,6 +73,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\mathrm{RSS}:\ \lVert\mu\rVert_1 \le L,\ \mathrm{TV} \le T",
     use="the same, with bounds in place of prices",
     solver="Newton steps on `lam2`",
     cost="a few `fusion` solves",
@@ -120,6 +121,11 @@ def convex_sieve(
     l1_bound, tv_bound, sup_bound : float
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        The minimiser is `mu`. `details` has the `lam1` and `lam2` that price the bounds.
 
     Examples
     --------

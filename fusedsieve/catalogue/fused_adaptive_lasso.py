@@ -75,6 +75,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\lVert\bar\mu-\mu\rVert^2 + 2\sum\frac{\lambda_1}{\sqrt{b_i}}\lvert\mu_i\rvert",
     use="the paper's estimator, with less bias",
     solver="`fusion`, refit, threshold",
     cost="O(n)",
@@ -116,6 +117,11 @@ def fused_adaptive_lasso(
         The hard threshold keeps a mean whole. It is not convex, so it has no CVXPY route.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        `mu` holds the thresholded means, and ``details["refit"]`` the means before that.
 
     Examples
     --------

@@ -43,6 +43,7 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam1: float, lam2: flo
 
 
 problem.guide = Guide(
+    tex=r"\mathrm{RSS} + 2\lambda_1\lVert\mu\rVert_1 + 2\lambda_2\mathrm{TV}",
     use="a blocky series that is often zero",
     solver="`fusion`, then a soft threshold",
     cost="O(n)",
@@ -90,6 +91,11 @@ def fused_lasso(y: Any, lam1: float, lam2: float, **options: Unpack[Options]) ->
         The price of total variation. Larger values give fewer blocks.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        The minimiser is `mu`, and its runs of equal value are `blocks`. Zeros are exact.
 
     Examples
     --------

@@ -64,6 +64,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\lVert y-X\mu\rVert^2 + P",
     use="regression on ordered features",
     solver="proximal steps, then an active set by QR (iterative)",
     cost="O(n·p) a step",
@@ -133,6 +134,11 @@ def fused_regression(
         The price of the ℓ1 norm, which draws μ toward 0.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit
+        `mu` holds the coefficients, and `fitted` is design·μ.
 
     Examples
     --------

@@ -45,6 +45,7 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: float) -> cp.Pro
 
 
 problem.guide = Guide(
+    tex=r"\mathrm{RSS} + 2\lambda_2\mathrm{TV}",
     use="denoising a blocky series",
     solver="scan, taut string or pooling",
     cost="O(n)",
@@ -88,6 +89,11 @@ def fusion(y: Any, lam2: float, **options: Unpack[Options]) -> Fit:
         The price of total variation. Larger values give fewer blocks.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        The minimiser is `mu`, and its runs of equal value are `blocks`.
 
     Examples
     --------

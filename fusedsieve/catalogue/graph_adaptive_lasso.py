@@ -76,6 +76,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\lVert\bar\mu-\mu\rVert^2 + 2\sum\frac{\lambda_1}{\sqrt{b_i}}\lvert\mu_i\rvert",
     use="images with a zero background",
     solver="minimum cuts, refit, threshold",
     cost="as `graph_fused_lasso`",
@@ -119,6 +120,11 @@ def graph_adaptive_lasso(
         The hard threshold keeps a mean whole. It is not convex, so it has no CVXPY route.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit
+        `mu` holds the thresholded means, in the shape of `y`, and `blocks` lists the regions.
 
     Examples
     --------

@@ -73,6 +73,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\mathrm{RSS} + 2\lambda_1\lVert\mu\rVert_1 + 2\lambda_2\mathrm{TV}_{\mathrm{edges}}",
     use="images and graphs",
     solver="minimum cuts; messages on a forest",
     cost="a little over linear on images",
@@ -151,6 +152,11 @@ def graph_fused_lasso(
         The cₑ. On a grid, edges are listed along axis 0 first.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit
+        The minimiser is `mu`, in the shape of `y`, and `blocks` lists its regions.
 
     Examples
     --------

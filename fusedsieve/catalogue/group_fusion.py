@@ -51,6 +51,7 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: float) -> cp.Pro
 
 
 problem.guide = Guide(
+    tex=r"\mathrm{RSS} + 2\lambda_2\sum\lVert\mu_i-\mu_{i-1}\rVert_2",
     use="denoising series that jump together",
     solver="projected Newton (iterative)",
     cost="a few passes of O(n·p)",
@@ -96,6 +97,11 @@ def group_fusion(y: Any, *, lam2: float, **options: Unpack[Options]) -> Fit:
         The price of a jump's Euclidean length.
     **options
         As for `solve`. `weights` has one value a row or a cell, and single cells may be missing.
+
+    Returns
+    -------
+    Fit
+        The minimiser is `mu`, in the shape of `y`. `jumps` holds the rows at which it changes.
 
     Examples
     --------

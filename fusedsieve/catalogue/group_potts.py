@@ -78,6 +78,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\mathrm{RSS} + \gamma\cdot\mathrm{jumps}",
     use="change points shared by several series",
     solver="dynamic programme on a tree of starts",
     cost="about n·p·log n",
@@ -158,6 +159,11 @@ def group_potts(
         The fewest rows in a block, not counting those whose values are all missing.
     **options
         As for `solve`. `weights` has one value a row or a cell, and single cells may be missing.
+
+    Returns
+    -------
+    Fit
+        A minimiser is `mu`, in the shape of `y`. `jumps` holds the rows at which it changes.
 
     Examples
     --------

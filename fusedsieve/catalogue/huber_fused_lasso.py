@@ -50,6 +50,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\sum\mathrm{huber}_\delta(y_i-\mu_i) + P",
     use="denoising with some outliers",
     solver="dynamic programme on a heap",
     cost="O(n log n)",
@@ -107,6 +108,11 @@ def huber_fused_lasso(
         In the units of y; 1.345 times the noise's standard deviation is usual.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        A minimiser is `mu`, and its runs of equal value are `blocks`.
 
     Examples
     --------

@@ -37,6 +37,7 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: float, lam1: flo
 
 
 problem.guide = Guide(
+    tex=r"2\sum(\log(1+e^{\mu_i}) - y_i\mu_i) + P",
     use="yes-or-no outcomes, and shares",
     solver="`fusion`, then a threshold",
     cost="O(n)",
@@ -93,6 +94,11 @@ def logistic_fused_lasso(
         The price of the ℓ1 norm, which draws μ toward 0.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        `mu` holds the log-odds, and `fitted` the probabilities.
 
     Examples
     --------

@@ -37,7 +37,11 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: float, lam1: flo
 
 
 problem.guide = Guide(
-    use="counts", solver="`fusion`, then a threshold", cost="O(n)", check="duality gap"
+    tex=r"2\sum(e^{\mu_i} - y_i\mu_i) + P",
+    use="counts",
+    solver="`fusion`, then a threshold",
+    cost="O(n)",
+    check="duality gap",
 )
 
 
@@ -92,6 +96,11 @@ def poisson_fused_lasso(
         The price of the ℓ1 norm, which draws μ toward 0.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        `mu` holds the logarithms of the rates, and `fitted` the rates.
 
     Examples
     --------

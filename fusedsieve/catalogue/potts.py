@@ -65,6 +65,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\mathrm{RSS} + \gamma\cdot\mathrm{jumps} + \nu\lVert\mu\rVert_0",
     use="finding change points",
     solver="dynamic programme with functional pruning",
     cost="about n log n",
@@ -134,6 +135,11 @@ def potts(
         The fewest observed points in a block.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        A minimiser is `mu`, and `jumps` holds the change points.
 
     Examples
     --------

@@ -58,6 +58,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"2\sum\rho_q(y_i-\mu_i) + P",
     use="medians and quantiles; skewed noise",
     solver="dynamic programme on a heap",
     cost="O(n log n)",
@@ -121,6 +122,11 @@ def quantile_fused_lasso(
         q, strictly between 0 and 1.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        A minimiser is `mu`, and its runs of equal value are `blocks`.
 
     Examples
     --------

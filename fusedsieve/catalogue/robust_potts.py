@@ -57,6 +57,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\sum\min((y_i-\mu_i)^2, c^2) + \gamma\cdot\mathrm{jumps}",
     use="change points among outliers",
     solver="dynamic programme with functional pruning",
     cost="a few times `potts`; up to O(n²) on smooth data",
@@ -106,6 +107,11 @@ def robust_potts(y: Any, *, jump_cost: float, cap: float, **options: Unpack[Opti
         In the units of y; 3σ is usual.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        A minimiser is `mu`, and `jumps` holds the change points.
 
     Examples
     --------

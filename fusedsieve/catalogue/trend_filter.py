@@ -80,6 +80,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\mathrm{RSS} + 2\lambda_2\lVert D^{k+1}\mu\rVert_1",
     use="piecewise lines or curves",
     solver="interior point (iterative), finished on its knots",
     cost="about 20 steps of O(n·order²)",
@@ -186,6 +187,11 @@ def trend_filter(
         D⁽ᵏ⁺¹⁾ = D¹·diag(k/(xᵢ₊ₖ − xᵢ))·D⁽ᵏ⁾. The default is 0, 1, 2, …
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        The minimiser is `mu`, and ``details["knots"]`` says where its pieces meet.
 
     Examples
     --------

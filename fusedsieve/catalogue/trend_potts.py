@@ -84,6 +84,7 @@ def problem(
 
 
 problem.guide = Guide(
+    tex=r"\mathrm{RSS} + \gamma\,(\mathrm{pieces}-1)",
     use="steps on a slope, and changes of slope",
     solver="dynamic programme that halves its range",
     cost="about n log n; more on smooth data",

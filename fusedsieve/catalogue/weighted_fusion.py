@@ -40,7 +40,11 @@ def problem(mu: cp.Variable, y: Floats, weights: Weights, lam2: Floats) -> cp.Pr
 
 
 problem.guide = Guide(
-    use="a different price for each step", solver="as `fusion`", cost="O(n)", check="duality gap"
+    tex=r"\mathrm{RSS} + 2\sum\lambda_{2,i}\lvert\mu_i-\mu_{i-1}\rvert",
+    use="a different price for each step",
+    solver="as `fusion`",
+    cost="O(n)",
+    check="duality gap",
 )
 
 
@@ -86,6 +90,11 @@ def weighted_fusion(y: Any, lam2: Any, **options: Unpack[Options]) -> Fit:
         the cheapest step counts.
     **options
         `weights`, `nan_policy`, `solver` and the other options of `solve`.
+
+    Returns
+    -------
+    Fit, or Fits if `axis` is given
+        The minimiser is `mu`, and its runs of equal value are `blocks`.
 
     Examples
     --------

@@ -197,6 +197,11 @@ def noise_level(y: Any, *, weights: Any = None, nan_policy: str = "raise") -> fl
     weights, nan_policy
         As for `solve`.
 
+    Returns
+    -------
+    float
+        σ, in the units of `y`.
+
     Examples
     --------
     >>> round(fs.noise_level(fs.signals.toy(sigma=0.2).y), 1)
@@ -218,6 +223,11 @@ def noise_profile(y: Any, *, weights: Any = None, nan_policy: str = "raise") -> 
     ----------
     y, weights, nan_policy
         As for `solve`.
+
+    Returns
+    -------
+    ndarray
+        A σᵢ for each point.
 
     Examples
     --------

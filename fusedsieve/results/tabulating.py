@@ -57,6 +57,8 @@ def summary_of(fit: Fit) -> str:
     route = "solved exactly" if fit.exact else f"solved by {fit.solver}, {fit.status}"
     if fit.status == LOCAL:
         route = f"a local solution, found by {fit.solver}"
+    elif fit.solver == "global" and fit.status == "optimal":
+        route = "the global optimum"
     elif fit.gap is not None and fit.status != "optimal":
         route += f", gap {fit.gap:.3g}"
     elif (fit._details or {}).get("exact_knots"):

@@ -142,6 +142,11 @@ def confidence_band(
     seed : int
         For the simulation of the critical value, which takes max(1000, 20/alpha) draws.
 
+    Returns
+    -------
+    Band
+        Its `lower` and `upper` limits, `min_blocks`, and `jump_intervals`.
+
     Examples
     --------
     >>> y, mu, _ = fs.signals.toy()

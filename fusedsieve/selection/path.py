@@ -91,6 +91,11 @@ def path(y: Any, *, weights: Any = None, nan_policy: str = "raise", noise: str =
     y, weights, nan_policy, noise
         As for `solve`.
 
+    Returns
+    -------
+    Path
+        Its `knots` are the λ₂ at which blocks merge, and `at` gives the fit for any λ₂.
+
     Examples
     --------
     >>> path = fs.path([0, 0, 5, 5, 1, 1])

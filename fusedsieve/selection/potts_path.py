@@ -139,6 +139,11 @@ def potts_path(
     max_cost : float
         By default the path goes up to a single block.
 
+    Returns
+    -------
+    PottsPath
+        Each segmentation, with the range of costs over which it is the best.
+
     Examples
     --------
     >>> fs.potts_path([0, 0, 5, 5, 1, 1], min_cost=1).to_frame()

@@ -148,6 +148,11 @@ def crosscheck(
     time_limit : float, optional
         Seconds for each CVXPY solver.
 
+    Returns
+    -------
+    Report
+        A row for each solver. It is `ok` if some were compared, and none contradicts.
+
     Examples
     --------
     >>> fs.crosscheck("fusion", [0, 0, 5, 5], lam2=1, solvers=["CLARABEL", "OSQP"]).ok

@@ -188,6 +188,11 @@ def assert_solution(
     candidate : array_like or Fit
     rtol : float
 
+    Returns
+    -------
+    None
+        A wrong candidate raises `AssertionError`.
+
     Examples
     --------
     >>> from fusedsieve.testing import assert_solution

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.errors import SolverError
+from ..base.tables import counted
 from ..core.problems.foreign import ForeignSolver
 from ._judging import Failure, attempt, judge, reference_for, task_of
 from ._sample import Sample
@@ -116,5 +117,5 @@ def report(solver: ForeignSolver, case: Sample, failure: Failure, rtol: float) -
         return True
 
     small = shrink(case, still_fails)
-    sizes = f"shrunk from {case.values.size} to {small.values.size} points"
+    sizes = f"shrunk from {case.values.size} to {counted(small.values.size, 'point')}"
     return explain(f"{case.problem.name} fails on case {case.name} ({sizes})", evidence, rtol)

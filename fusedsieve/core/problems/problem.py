@@ -19,8 +19,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Guide(NamedTuple):
-    """A built-in's row in the manual: its use, its solver, the time that takes, and its check."""
+    """A built-in's row in the manual: its formula, use, solver, the time that takes, and check."""
 
+    tex: str
     use: str
     solver: str
     cost: str

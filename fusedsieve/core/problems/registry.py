@@ -76,6 +76,11 @@ class Registry(Mapping[str, Problem], Table):
 def problems() -> Registry:
     """Return a read-only mapping from name to `Problem`.
 
+    Returns
+    -------
+    mapping of str to Problem
+        The built-ins, and those that you have registered.
+
     Examples
     --------
     >>> fs.problems()["fusion"]

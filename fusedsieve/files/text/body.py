@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...base.tables import counted
 from ..sources import notify
 from .delimiters import SPACE, Row, is_comment, split_rows
 from .footer import MOST_LINES, footer_length
@@ -70,7 +71,7 @@ class Body:
         self._drop_footer()
         lines = self.count(b"\n") if self._dropped else 0
         if among_rows := sum(line - i < lines for i, line in enumerate(self._dropped)):
-            notify(f"skipped {among_rows} comment or blank line(s) among the rows")
+            notify(f"skipped {counted(among_rows, 'comment or blank line')} among the rows")
 
     def _last_row_end(self, end: int) -> int:
         """Step back from `end` over empty rows."""

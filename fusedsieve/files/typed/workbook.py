@@ -9,6 +9,7 @@ import numpy as np
 
 from ...base.errors import unknown
 from ...base.memory import format_bytes
+from ...base.tables import counted
 from ..dialect import Dialect
 from ..numbers import is_number
 from ..sources import SizeLimitError, notify, require_size
@@ -164,7 +165,7 @@ def workbook_table(
         and not str(grid[line][0]).startswith("# ")
     ]
     if skipped := len(grid) - start - len(lines):
-        notify(f"skipped {skipped} comment or blank line(s) among the rows")
+        notify(f"skipped {counted(skipped, 'comment or blank line')} among the rows")
     layout = Layout(NONE, width, names, start, [row for row in rows if row.line >= start])
     last = [_forms(grid[line], dialect.marks) for line in lines[-MOST_LINES - 1 :]]
     lines = lines[: len(lines) - footer_length(last, layout)]
