@@ -57,12 +57,13 @@ def short_series(n):
 
 def long_series():
     for name in ON_STEPS:
+        n = 10_000 if name == "weak string" else 100_000  # Its rounds take every pair of levels.
         setup = f"from benchmarks.concave import *\nformula = FORMULAS[{name!r}]\n"
         setup += "problem = registered(formula)\nfs.solve(problem, series(50))"
-        row = [name]
+        row = [name, n]
         for solver in ("global", "exact"):
             seconds, peak, _ = in_new_process(
-                setup, f"fs.solve(problem, series(10**5), solver={solver!r})"
+                setup, f"fs.solve(problem, series({n}), solver={solver!r})"
             )
             row += [seconds, round(peak / 1e6)]
         yield row
@@ -79,4 +80,8 @@ def main():
     ]
     for n in (50, 1000):
         show(f"n = {n}", header, short_series(n))
-    show("n = 1e5", ["penalty", "global, s", "peak MB", "default, s", "peak MB"], long_series())
+    show(
+        "Long series",
+        ["penalty", "n", "global, s", "peak MB", "default, s", "peak MB"],
+        long_series(),
+    )

@@ -19,6 +19,12 @@ def peers():
     if prox_tv := peer("prox_tv"):
         found["prox_tv.tv1w_1d"] = ("weighted_fusion", lambda y, lam2: prox_tv.tv1w_1d(y, lam2))
 
+    if fastprox := peer("fastprox"):
+        found["fastprox.tv1d, weights"] = (
+            "weighted_fusion",
+            lambda y, lam2: fastprox.tv1d(y, weights=lam2),
+        )
+
     def means(y, jumps):
         return np.concatenate(
             [np.full(part.size, part.mean()) for part in np.split(np.asarray(y, float), jumps)]

@@ -20,14 +20,19 @@ SCRIPTS = [
 ]
 
 
-@pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.stem)
+def marked(paths):
+    slow = ("study", "weak_string")
+    return [pytest.param(p, id=p.stem, marks=[pytest.mark.long] * (p.stem in slow)) for p in paths]
+
+
+@pytest.mark.parametrize("path", marked(SCRIPTS))
 def test_a_script_passes_its_own_checks(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-@pytest.mark.parametrize("path", MODELS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", marked(MODELS))
 def test_a_model_works_through_the_whole_workbench(path):
     example = runpy.run_path(str(path), run_name="__main__")
     y, truth, fixed, fit = (example[name] for name in ("y", "truth", "fixed", "fit"))

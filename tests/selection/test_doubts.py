@@ -150,3 +150,13 @@ def test_tuning_names_a_column_that_counts_up():
     table = pd.DataFrame({"flow": fs.signals.noisy(5.0 * (T >= 400)).y, "row": T})
     assert "Column 'row' drifts" in fs.tune("group_potts", table).selection.notice
     assert fs.tune("group_potts", table[["flow", "flow"]]).selection.notice == ""
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_smooth_growth_is_no_staircase(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(200, 900)
+    rates = 1 + 0.2 * np.sin(np.arange(n) / rng.uniform(30, 120)) + 0.1 * rng.standard_normal(n)
+    fit = fs.estimate(rates.cumsum())
+    assert fit.jumps.size <= 4
+    assert fit.selection.notice

@@ -149,7 +149,7 @@ def _by_likelihood(
     if lines.spread < NOISE_FREE * spread(clean.y) and np.median(lines.lengths) > 3:
         return Choice(lines, lines.jumps, (sloping,))
     # Steps that pass every test give way only to what fits as well, whatever it saves in prices.
-    held = raised if raised.is_plain or first.looks_white else None
+    held = raised if raised.is_plain or first.is_borne_out else None
     slopes = lines.score < steps.score and (held is None or _fits_as_well(lines, held))
     are_lines = (
         slopes
@@ -176,13 +176,13 @@ def _steps_or_drift(
 ) -> Choice:
     """Keep steps that are not plain, unless a drift between the sharp ones explains as much."""
     steps, only, sharp = rivals.steps, rivals.only, rivals.only.jumps
-    best = clean.between(first.jumps) if first.looks_white else steps
+    best = clean.between(first.jumps) if first.is_borne_out else steps
     faint = unmatched(best.jumps, sharp).size
     wanders = first.wanders and only.span > WHITE
     lead = (only.score - best.score) / BY_CHANCE
     if slopes or (wanders and faint > max(lead, 0) and not first.is_plain):
         return _largest_changes(search, clean, sharp, only.span)
-    if first.looks_white:
+    if first.is_borne_out:
         doubt = "The level seems to wander inside the blocks, so small jumps may be a drift."
         return Choice(first, first.jumps, (doubt,) if wanders and lead < faint + 3 else ())
     if steps.is_plain and steps.looks_white:

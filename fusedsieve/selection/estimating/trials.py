@@ -147,6 +147,11 @@ class Trial:
         return self.span < WHITE and not may_repeat(self.residuals)
 
     @property
+    def is_borne_out(self) -> bool:
+        """Whether it looks white, and not just because fine stairs follow a steep curve."""
+        return self.looks_white and self.slope_scores[0] < SIGNIFICANT
+
+    @property
     def wanders(self) -> bool:
         """Whether the level seems to move inside the blocks: residuals a few points apart agree."""
         r, n = self.residuals / (self.spread or 1.0), self.y.size
