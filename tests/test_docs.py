@@ -24,7 +24,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     y = fs.signals.staircase(length=20).y
     table = {"year": 1900 + np.arange(60), "site": np.repeat(["a", "b"], 30), "flow": y}
@@ -32,6 +32,9 @@ def test_code_runs_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", "examples")
     names = {}
     exec("\n".join(blocks(page, "python")), names)
+    printed = capsys.readouterr().out
+    if page.name == "README.md":
+        assert [shown for shown in blocks(page, "text") if shown not in printed] == []
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("fusedsieve "):
             assert main(shlex.split(line, comments=True)[1:]) == 0, line

@@ -79,7 +79,7 @@ def _value_of_cheapest(chain: Chain, t: Floats, through: Floats, ends: Ints) -> 
 
 @np.errstate(all="ignore")
 def lifted_bounds(chain: Chain, known: float, share: float) -> tuple[float, float]:
-    """Enclose the optimum, to a `share` of its size if limits allow. A fit has the value `known`."""
+    """Enclose the optimum, to a `share` of its size if limits allow. Some fit costs `known`."""
     n, bound, work = chain.lower.size, chain.floor, 0.0
     reach = float(chain.upper.max() - chain.lower.min())
     if reach == 0:
