@@ -1,5 +1,7 @@
 """Total variation as a differentiable PyTorch function. It needs the extra ``[torch]``."""
 
+from __future__ import annotations
+
 from typing import Any
 
 try:

@@ -46,6 +46,8 @@ def imports(path):
             for alias in node.names:
                 if PACKAGE.joinpath(*parts, f"{alias.name}.py").exists():
                     yield ".".join([*parts, alias.name])
+                elif PACKAGE.joinpath(*parts, alias.name, "__init__.py").exists():
+                    yield ".".join([*parts, alias.name, "__init__"])
                 else:
                     yield ".".join(parts + ["__init__"] * PACKAGE.joinpath(*parts).is_dir())
 

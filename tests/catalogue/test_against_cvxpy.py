@@ -7,18 +7,25 @@ import fusedsieve as fs
 from fusedsieve.core.measures.objective import objective_of
 from fusedsieve.core.problems.parts import Part
 from fusedsieve.testing import cases
+from fusedsieve.testing._making import is_very_long
+
+
+def moderate_cases(name, **options):
+    """Longer ones take Clarabel minutes, and one moved point is within 1e-7 of their objective."""
+    return [case for case in cases(name, weights=True, **options) if not is_very_long(case)]
 
 
 def is_flat(name, case):
     """Under a link, a penalty of 1e-12 sends μ to −28, which the objective cannot tell from −20."""
-    return name.startswith(("poisson", "logistic")) and case.name == "scales/1e-12"
+    is_faint = case.group == "scales" and case.params.get("lam2", 1) < 1e-6
+    return name.startswith(("poisson", "logistic")) and is_faint
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", CONVEX)
 def test_exact_solver_agrees_with_clarabel_on_every_kind_of_input(name):
     fixed = {"threshold": "soft"} if "threshold" in fs.problems()[name].parameters else {}
-    for case in cases(name, skip=["offsets", "layouts"], weights=True, **fixed):
+    for case in moderate_cases(name, skip=["offsets", "layouts"], **fixed):
         if "huge" not in case.name and not is_flat(name, case):
             report = fs.crosscheck(name, case.y, solvers=["CLARABEL"], **case.params)
             assert report.ok, f"{case}\n{report}"
@@ -49,7 +56,7 @@ def is_tied(name, other, fit):
 @pytest.mark.parametrize("name", BUILTINS)
 def test_certificates_accept_the_optimum_and_reject_a_perturbation(name):
     for seed in range(2):
-        for case in cases(name, seed=seed, weights=True):
+        for case in moderate_cases(name, seed=seed):
             fit = fs.solve(name, case.y, **case.params)
             assert fit.certificate.ok, (case, fit.certificate)
             if case.group != "offsets" or not fs.problems()[name].discrete:

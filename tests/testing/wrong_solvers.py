@@ -219,7 +219,7 @@ def untied(y, lam2, x):
 
 def three_columns(y, lam2):
     parts = np.split(np.reshape(y, (len(y), -1)), [3], axis=1)
-    fits = [fs.group_fusion(part, lam2).mu.reshape(part.shape) for part in parts if part.size]
+    fits = [fs.group_fusion(part, lam2=lam2).mu.reshape(part.shape) for part in parts if part.size]
     return np.hstack(fits).reshape(np.shape(y))
 
 

@@ -20,14 +20,14 @@ NODE = record(
     ("degree", "i4"),
     ("edge", "i4"),
     ("parent", "i4"),
-    ("size", "i4"),
+    ("nodes", "i4"),
     ("heavy", "i4"),
     ("free", "i4"),
 )
 # The sum of a node's finished children: where its heap begins, the ends of its line, and its value
 # and slope at the least and the greatest y.
 MESSAGE = record(
-    *((name, "i8") for name in ("base", "head", "tail")),
+    *((name, "i8") for name in ("start", "head", "tail")),
     *((name, "f8") for name in ("left", "left_slope", "right", "right_slope")),
 )
 LEAF, LIGHT = 1, 2
@@ -69,7 +69,7 @@ def plan_walk(edges: Ints, walk: Walk) -> bool:
         if k == count:
             return False
         node = tree[plucked[k]]
-        node.size += 1
+        node.nodes += 1
         if node.degree == 0:
             node.edge = node.parent = -1
             continue
@@ -77,8 +77,8 @@ def plan_walk(edges: Ints, walk: Walk) -> bool:
         parent.degree -= 1
         parent.edge ^= node.edge
         parent.parent ^= plucked[k]
-        parent.size += node.size
-        parent.heavy = max(parent.heavy, node.size)
+        parent.nodes += node.nodes
+        parent.heavy = max(parent.heavy, node.nodes)
         if parent.degree == 1:
             plucked[count] = node.parent
             count += 1
@@ -86,19 +86,19 @@ def plan_walk(edges: Ints, walk: Walk) -> bool:
     for k in range(n - 1, -1, -1):  # From here on, `degree` holds the node's step.
         node, kind, above = tree[plucked[k]], 0, -1
         if node.parent < 0:
-            start, free = free, free + node.size
+            start, free = free, free + node.nodes
         else:
             parent = tree[np.uint64(node.parent)]
             above = parent.degree
-            if parent.heavy == node.size:
-                start, parent.heavy = above + 1 - parent.size, 0
+            if parent.heavy == node.nodes:
+                start, parent.heavy = above + 1 - parent.nodes, 0
             else:
                 start, kind = parent.free, LIGHT
-                parent.free += node.size
-        node.degree, node.free = start + node.size - 1, start + node.heavy
+                parent.free += node.nodes
+        node.degree, node.free = start + node.nodes - 1, start + node.heavy
         step = np.uint64(node.degree)
         walk.nodes[step], walk.edges[step], walk.parents[step] = plucked[k], node.edge, above
-        walk.kinds[step] = kind + LEAF * (node.size == 1)
+        walk.kinds[step] = kind + LEAF * (node.nodes == 1)
     return True
 
 
@@ -146,10 +146,10 @@ def _send_up(
         if kinds[k] & LEAF:
             depth += 1
             f = messages[depth]
-            f.base, f.left, f.left_slope, f.right, f.right_slope = top, 0.0, 0.0, 0.0, 0.0
+            f.start, f.left, f.left_slope, f.right, f.right_slope = top, 0.0, 0.0, 0.0, 0.0
             f.head = f.tail = 4 * n - 3 * (n >> depth) + 2 * depth + 1  # Room for its path's knots.
         f = messages[depth]
-        heap, size = knots[f.base :], top - f.base
+        heap, size = knots[f.start :], top - f.start
         left, left_slope = f.left + w[k] * (least - y[k]), f.left_slope + w[k]
         right, right_slope = f.right + w[k] * (most - y[k]), f.right_slope + w[k]
         low, high = -np.inf, np.inf
@@ -159,7 +159,7 @@ def _send_up(
             )
         if lam[k] == 0:  # A root.
             lows[k] = highs[k] = min(max(low, least), most)
-            depth, top = depth - 1, f.base
+            depth, top = depth - 1, f.start
             continue
         if right > lam[k]:
             size, high, right_slope = _clip(
@@ -171,16 +171,16 @@ def _send_up(
         if left < -lam[k]:
             line[np.uint64(f.head - 1), 0], line[np.uint64(f.head - 1), 1] = low, left_slope
             f.head, left, left_slope = f.head - 1, -lam[k], 0.0
-        lows[k], highs[k], top = low, high, f.base + size
+        lows[k], highs[k], top = low, high, f.start + size
         if kinds[k] & LIGHT:  # Its heap lies just after that of its elder siblings.
             depth -= 1
             elder = messages[depth]
-            heap, size = knots[elder.base :], f.base - elder.base
-            while size < top - elder.base:
+            heap, size = knots[elder.start :], f.start - elder.start
+            while size < top - elder.start:
                 size = push(heap, size, read(heap, size))
             for row in range(f.head, f.tail):
                 size = push(heap, size, (line[row, 0], 0.0, line[row, 1], 0.0))
-            f, top = elder, elder.base + size
+            f, top = elder, elder.start + size
             left, left_slope = left + f.left, left_slope + f.left_slope
             right, right_slope = right + f.right, right_slope + f.right_slope
         f.left, f.left_slope, f.right, f.right_slope = left, left_slope, right, right_slope

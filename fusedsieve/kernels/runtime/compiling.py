@@ -14,6 +14,8 @@ Records: TypeAlias = NDArray[Any]
 
 def record(*fields: tuple[Any, ...]) -> np.dtype[Any]:
     """Return a record type whose fields are attributes, in compiled code and in plain Python."""
+    if hidden := [name for name, *_ in fields if hasattr(np.record, name)]:
+        raise ValueError(f"NumPy's own attributes would hide the fields {hidden}")
     return np.dtype((np.record, list(fields)))
 
 
