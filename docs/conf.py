@@ -29,4 +29,6 @@ def keep_bars(app, what, name, thing, options, lines):
 
 def setup(app):
     app.connect("autodoc-process-docstring", keep_bars, priority=0)
+
+
 html_show_sphinx = False

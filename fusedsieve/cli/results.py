@@ -59,9 +59,8 @@ def _frame(results: list[Result], points: bool) -> pd.DataFrame:
         index = result.series.rows if points else None
         frames.append(pd.DataFrame(group | _columns(result, points), index=index, copy=False))
     frame = frames[0] if len(frames) == 1 else pd.concat(frames)
-    return (
-        frame.sort_index() if points and results[0].series.rows is not None else frame
-    )  # The file's order.
+    keeps_file_order = points and results[0].series.rows is not None
+    return frame.sort_index() if keeps_file_order else frame
 
 
 def _plain_text(label: str) -> str:

@@ -37,9 +37,8 @@ class Series:
 class Request(NamedTuple):
     """What a problem takes from the file besides one column of numbers."""
 
-    columns: dict[
-        str, tuple[str, list[str]]
-    ]  # A parameter's kind and columns; none means the rest.
+    # A parameter's kind and columns; none means the rest.
+    columns: dict[str, tuple[str, list[str]]]
     image: bool = False
     together: bool = False  # Several columns are one signal.
 

@@ -31,9 +31,8 @@ def plot_levels(values: Floats, levels: Floats, name: str, ax: Axes | None) -> A
     ax = axes_for(ax)
     order = np.argsort(values, kind="stable")
     traces = np.unique(levels[order], axis=1)
-    traces = traces[
-        :, np.linspace(0, traces.shape[1] - 1, min(traces.shape[1], MOST_TRACES), dtype=int)
-    ]
+    drawn = np.linspace(0, traces.shape[1] - 1, min(traces.shape[1], MOST_TRACES), dtype=int)
+    traces = traces[:, drawn]
     faint = float(np.clip(6 / np.sqrt(traces.shape[1]), 0.25, 1))
     marker = "." if values.size == 1 else None
     ax.plot(values[order], traces, color=COLOURS[0], linewidth=0.7, alpha=faint, marker=marker)

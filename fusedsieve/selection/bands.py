@@ -173,9 +173,8 @@ def confidence_band(
     lower, upper = data.expand(lower), data.expand(upper)
     if data.observed is not None:  # A jump may lie anywhere in a gap, so a gap takes both sides.
         assert data.source is not None
-        after = data.observed[
-            np.minimum(np.searchsorted(data.observed, np.arange(data.size)), n - 1)
-        ]
+        following = np.searchsorted(data.observed, np.arange(data.size))
+        after = data.observed[np.minimum(following, n - 1)]
         lower = np.minimum(lower, lower.ravel()[after].reshape(data.shape))
         upper = np.maximum(upper, upper.ravel()[after].reshape(data.shape))
         intervals = np.column_stack(

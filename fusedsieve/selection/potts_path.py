@@ -168,9 +168,8 @@ def potts_path(
     def solve_at(cost: float) -> Found:
         blocks = potts_segmentation(data.y, data.weights, cost, 0.0, length)
         mu = blocks.fit(data.y, data.weights)
-        stops = np.r_[
-            np.flatnonzero(np.diff(mu)) + 1, mu.size
-        ]  # At a cost of 0, equal blocks may be apart.
+        # At a cost of 0, equal blocks may be apart.
+        stops = np.r_[np.flatnonzero(np.diff(mu)) + 1, mu.size]
         return Found(stops, weighted_sum((data.y - mu) ** 2, data.weights))
 
     done, pending = [solve_at(highest)], [solve_at(lowest)]

@@ -132,9 +132,8 @@ def test_a_user_s_problem_from_a_file(run):
 
 def test_an_image_from_npy(run):
     np.save("image.npy", [[0, 0], [0, 8]])
-    blocks = run("fit image.npy --problem graph_fused_lasso --lam2 1.5 --format json").json()[
-        "blocks"
-    ]
+    found = run("fit image.npy --problem graph_fused_lasso --lam2 1.5 --format json")
+    blocks = found.json()["blocks"]
     assert blocks == [{"label": 0, "points": 3, "value": 1}, {"label": 1, "points": 1, "value": 5}]
 
 

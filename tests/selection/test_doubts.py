@@ -134,10 +134,8 @@ def test_a_step_on_a_walk_is_among_few_with_a_notice():
 @pytest.mark.parametrize("rest", ["loud", "ramp", "wave"])
 def test_a_sharp_jump_is_kept_whatever_the_rest_does(rest):
     noise = fs.signals.noisy(np.zeros(1000)).y
-    later = {"loud": 3 * noise, "ramp": (T - 300) ** 2 / 500, "wave": 40 * np.sin((T - 300) / 90)}[
-        rest
-    ]
-    y = 0.5 * (T >= 150) + 0.03 * noise + (T >= 300) * later
+    later = {"loud": 3 * noise, "ramp": (T - 300) ** 2 / 500, "wave": 40 * np.sin((T - 300) / 90)}
+    y = 0.5 * (T >= 150) + 0.03 * noise + (T >= 300) * later[rest]
     assert 150 in fs.estimate(y).jumps
 
 

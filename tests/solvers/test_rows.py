@@ -29,9 +29,8 @@ def test_each_row_has_the_exact_blocks_and_levels(seed):
         ("fused_lasso", {"lam1": rng.choice([0.1, 0.5, 1]), "lam2": lam2}),
         ("weighted_fusion", {"lam2": rng.choice([0, 0.5, 1, 1, np.inf], n - 1)}),
     ][seed % 3]
-    weights = [None, None, None, rng.uniform(0.5, 2, n), 10 ** rng.uniform(-5, 5, y.shape)][
-        seed % 5
-    ]
+    choices = [None, None, None, rng.uniform(0.5, 2, n), 10 ** rng.uniform(-5, 5, y.shape)]
+    weights = choices[seed % 5]
     fits = fs.solve(problem, y, axis=1, weights=weights, **params)
     for i, fit in enumerate(fits):
         own = None if weights is None else np.broadcast_to(weights, y.shape)[i]

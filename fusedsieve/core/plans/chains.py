@@ -51,9 +51,8 @@ def _steps(reading: Reading) -> list[Summand]:
     prices = Larger(Line(-up, 0.0), Line(down, 0.0))
     steps = [_summand(np.arange(n - 1), prices)] if up.any() or down.any() else []
     for term in reading.others:
-        if not np.all(kinds_of_rows(term.rows)[1]) or np.any(
-            np.diff(columns_of(term.rows)[:2], axis=0) != 1
-        ):
+        are_steps = np.all(kinds_of_rows(term.rows)[1])
+        if not are_steps or np.any(np.diff(columns_of(term.rows)[:2], axis=0) != 1):
             raise NoPlanError(str(Unread(term.source, "it is not on single steps of a chain")))
         steps.append(_summand(columns_of(term.rows)[0], term.curve))
     return steps
@@ -163,6 +162,5 @@ def chain_of(reading: Reading) -> tuple[Chain, float]:
         for term in steps
     )
     width = abs(met[1] - origin) if len(met) > 1 else 1.0
-    return Chain(
-        points, steps, lower, upper, no_rise, no_fall, are_alike, floor, origin, width
-    ), constant
+    chain = Chain(points, steps, lower, upper, no_rise, no_fall, are_alike, floor, origin, width)
+    return chain, constant

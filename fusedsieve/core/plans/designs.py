@@ -47,10 +47,9 @@ def _stacked(terms: list[Term]) -> tuple[Any, list[Piece]]:
     blocks = [rows.as_matrix() for rows in distinct]
     if len(blocks) == 1:
         return blocks[0], pieces
-    is_dense = all(isinstance(block, np.ndarray) for block in blocks)
-    return np.vstack(blocks) if is_dense else sparse.vstack(
-        list(map(sparse.csr_array, blocks)), "csr"
-    ), pieces
+    if all(isinstance(block, np.ndarray) for block in blocks):
+        return np.vstack(blocks), pieces
+    return sparse.vstack(list(map(sparse.csr_array, blocks)), "csr"), pieces
 
 
 def _dense(matrix: Any) -> Floats:

@@ -80,11 +80,8 @@ class NewtonPlan:
         damping, value = FIRST_DAMPING, self.value(x)
         for step in range(1, MOST_STEPS + 1):
             eta = self._predicted(x)
-            slopes, bends, (values, sizes) = (
-                losses.slopes(eta),
-                losses.bends(eta),
-                losses.values(eta),
-            )
+            slopes, bends = losses.slopes(eta), losses.bends(eta)
+            values, sizes = losses.values(eta)
             typical = bends.mean() or np.mean(slopes**2) / np.abs(values).mean() or 1.0
             damped = np.maximum(
                 np.where(bends > 0, bends, damping * typical), LEAST_DAMPING * typical
@@ -92,9 +89,8 @@ class NewtonPlan:
             if not np.abs(slopes / damped).max() < LARGEST:
                 break
             new, duals = self._model_step(x, slopes, damped)
-            promised = slopes @ (self._predicted(new) - eta) + np.sum(
-                self._prices(new) - self._prices(x)
-            )
+            promised = slopes @ (self._predicted(new) - eta)
+            promised += np.sum(self._prices(new) - self._prices(x))
             rounding = 8 * EPS * (sizes.sum() + self._prices(x).sum() + abs(self._problem.constant))
             share = 1.0
             while (

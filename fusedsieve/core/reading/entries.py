@@ -122,9 +122,8 @@ def linear_map(atom: Any) -> tuple[Any, Any] | None:
     if args[1].is_constant():
         right, copies = constant_of(args[1]), args[0].shape[0] if args[0].ndim == 2 else 1
         right = right.reshape(args[0].size // copies, -1).T
-        return right if copies == 1 else sparse.kron(sparse.eye_array(copies), right, "csr"), args[
-            0
-        ]
+        matrix = right if copies == 1 else sparse.kron(sparse.eye_array(copies), right, "csr")
+        return matrix, args[0]
     return None
 
 

@@ -32,9 +32,8 @@ def kinds_of_rows(rows: Rows) -> tuple[Any, Any]:
     if len(rows.columns) == 1:
         return np.True_, np.False_
     is_short = ~rows.factors[2:].any(axis=0)
-    return np.squeeze(is_short & (rows.factors[1] == 0)), np.squeeze(
-        is_short & (rows.factors[1] == -1)
-    )
+    second = rows.factors[1]
+    return np.squeeze(is_short & (second == 0)), np.squeeze(is_short & (second == -1))
 
 
 def _where(mask: Any) -> Any:
@@ -154,9 +153,8 @@ class Reading:
                         bounds[side] = np.full(self.size, side * np.inf)
                     scale, offset = limit.scale[at], limit.offset[at]
                     ends = -offset / scale + 0.0
-                    outside = (
-                        scale * ends + offset > 0
-                    )  # By rounding, which a domain may not allow.
+                    # An end may be outside by rounding, which a domain may not allow.
+                    outside = scale * ends + offset > 0
                     ends[outside] = np.nextafter(ends[outside], -side * np.inf)
                     tighten.at(bounds[side], columns_of(limit.rows)[0, at], ends)
             if (at := _where(is_order)) is not None:

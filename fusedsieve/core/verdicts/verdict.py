@@ -43,9 +43,8 @@ def _tidied(task: Task, answer: Answer) -> tuple[Answer, str]:
     reading = READING_TOLERANCE * task.scale
     options = [answer.mu, snapped(task, answer.mu, reading)]
     best = min(options, key=lambda mu: (infeasibility_of(task, mu), objective_of(task, mu)))
-    return answer._replace(
-        mu=best
-    ), "" if best is answer.mu else f", reading values within {reading:.2g} as equal"
+    remark = "" if best is answer.mu else f", reading values within {reading:.2g} as equal"
+    return answer._replace(mu=best), remark
 
 
 def certify_task(task: Task, answer: Answer) -> Certificate:

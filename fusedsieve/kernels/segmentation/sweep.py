@@ -85,13 +85,8 @@ def sweep(
     if swapped:
         for index in range(count):
             pieces[index] = spare[index]
-    return (
-        t,
-        count,
-        at_zero,
-        zero_start,
-        steps,
-    )  # Handing Python a named tuple would swallow Ctrl-C.
+    # Handing Python a named tuple would swallow Ctrl-C.
+    return t, count, at_zero, zero_start, steps
 
 
 @inlined

@@ -53,9 +53,8 @@ def _newton_step(give: Floats, z: Floats, u: Floats, free: Bools, wanted: Floats
     count, p = u.shape
     diagonal = give[:-1] + give[1:] + z[:, None]
     spring = free * STIFF * diagonal.mean(axis=1) / np.maximum(np.sum(u * u, axis=1), 1e-12)
-    band = np.zeros(
-        (min(p + 1, count * p), count, p)
-    )  # Lower diagonals; the unknowns go row by row.
+    # Lower diagonals; the unknowns go row by row.
+    band = np.zeros((min(p + 1, count * p), count, p))
     for lag in range(p):
         band[lag, :, : p - lag] = spring[:, None] * u[:, lag:] * u[:, : p - lag]
     band[0] += diagonal

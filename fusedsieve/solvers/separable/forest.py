@@ -45,9 +45,8 @@ def rooted(edges: Edges) -> Rooted | None:
     roots = np.unique(connected_labels(n, edges.pairs), return_index=True)[1]
     if roots.size + edges.up.size != n:
         return None
-    tails, heads = np.c_[
-        edges.ends, [roots, np.full(roots.size, n)]
-    ]  # One more node ties the trees.
+    # One more node ties the trees.
+    tails, heads = np.c_[edges.ends, [roots, np.full(roots.size, n)]]
     graph = coo_array((np.ones(n, bool), (tails, heads)), shape=(n + 1, n + 1)).tocsr()
     visited, before = breadth_first_order(graph, n, directed=False)
     order, place = visited[:0:-1].astype(np.intp), np.full(n + 1, -1, np.int32)
