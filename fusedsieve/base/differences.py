@@ -10,6 +10,20 @@ from .types import EPS, Floats
 SWING = 1e4  # How far beyond the data a polynomial may swing in a gap, and be forgiven rounding.
 
 
+def _interpolated(nodes: Floats, values: Floats, x: Floats) -> Floats:
+    """Return at `x` the polynomial through the nodes.
+
+    Newton's form keeps its digits if each node is far from those before it (Leja's order).
+    """
+    from scipy.interpolate import KroghInterpolator
+
+    order = [int(np.abs(nodes - nodes.mean()).argmax())]
+    while len(order) < nodes.size:
+        distances = np.abs(nodes[:, None] - nodes[order]) / np.ptp(nodes)
+        order.append(int(distances.prod(axis=1).argmax()))
+    return np.asarray(KroghInterpolator(nodes[order], values[order])(x))
+
+
 class Differences:
     """D takes `count` differences: D⁽ᵏ⁺¹⁾ = D¹·diag(k/(xᵢ₊ₖ − xᵢ))·D⁽ᵏ⁾, on rising positions x.
 
@@ -48,14 +62,12 @@ class Differences:
 
     def polynomial(self, y: Floats, w: Floats) -> Floats:
         """Return the weighted least-squares polynomial, which D does not see."""
-        x = np.arange(y.size) if self.x is None else self.x
+        x = np.arange(y.size, dtype=float) if self.x is None else self.x
         degree = min(self.count, int(np.count_nonzero(w))) - 1
         root = np.sqrt(w)
         seen = x[w > 0]
         if 1 < seen.size <= self.count:  # It may swing far between them, and least squares blurs.
-            from scipy.interpolate import KroghInterpolator
-
-            return np.asarray(KroghInterpolator(seen, y[w > 0])(x))
+            return _interpolated(seen, y[w > 0], x)
         basis = np.polynomial.legendre.legvander(
             2 * (x - seen[0]) / (np.ptp(seen) or 1) - 1, degree
         )

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from draws import draw
 from numpy.testing import assert_allclose, assert_array_equal
 from support import blocky
 
@@ -67,6 +68,25 @@ def test_a_missing_point_is_not_left_to_rounding():
     assert fit.objective == pytest.approx(4.27778, abs=1e-5)
     assert -1 < fit.mu[2] < 1
     assert fit.certificate.proved
+
+
+def test_a_cubic_through_four_points_is_found_though_it_swings_far():
+    for seed in range(300):
+        rng = np.random.default_rng(seed)
+        x, y = rng.uniform(0, 20, 20), np.r_[rng.normal(8, 1, 4), np.full(16, np.nan)]
+        x[1:3] = x[0] + rng.uniform(-1, 1, 2)
+        cubic = np.polynomial.Polynomial.fit(x[:4], y[:4], 3)(x)
+        if np.abs(cubic).max() < 1e4 * y[:4].max():  # The documented limit.
+            fit = fs.trend_filter(y, 1, 3, x=x, nan_policy="omit")
+            assert_allclose(fit.mu, cubic, atol=1e-7 * np.abs(cubic).max(), rtol=0)
+
+
+def test_knots_that_leave_a_gap_almost_free_raise_no_warning():
+    y, params = draw("trend_filter", 58, (30, 60), ties=False)
+    params = {key: value[::-1] if np.ndim(value) else value for key, value in params.items()}
+    del params["lam2"]
+    with np.errstate(over="raise", invalid="raise"):
+        assert fs.tune("trend_filter", y[::-1], **params).certificate.proved
 
 
 def test_noisy_sines_with_gaps():

@@ -162,6 +162,8 @@ def _run_peaks(flags: Bools, values: Floats) -> Ints:
     return np.asarray(places[order][np.diff(run[order], prepend=0) > 0])
 
 
+# Knots can leave a gap almost free. The step then overflows, and fails the test of its gap.
+@np.errstate(over="ignore", invalid="ignore")
 def _finish(system: _System, near: Trend, bends: Floats, most: float) -> Trend | None:
     """Hold the knots' duals at ±λ and all other bends at 0, solve, and swap any that disagree."""
     lam = system.lam
