@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .sums import ones_if_none
+from .sums import ones_if_none, ranges
 from .types import EPS, Floats, Ints, Weights
 
 # A column's product with a vector is known to this share of their two lengths.
@@ -111,7 +111,7 @@ class Design:
         from scipy.sparse import csc_array
 
         ends = np.r_[0, np.cumsum(stops - starts)]
-        members = np.arange(ends[-1]) + np.repeat(starts - ends[:-1], stops - starts)
+        members = ranges(starts, stops - starts)
         picks = csc_array((np.ones(members.size), members, ends), (self.columns, starts.size))
         if is_operator(self._matrix):
             return np.array(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .types import EPS, Floats, Weights
+from .types import EPS, Floats, Ints, Weights
 
 STEPS_A_SCALE = 128  # Ordinary noisy data span fewer typical steps, so their scale is their range.
 SPIKE_STEPS = 2  # One spike makes this many steps.
@@ -48,6 +48,12 @@ def weight_ratio(w: Weights) -> float:
 def beyond_rounding(values: Floats, sizes: Any) -> Floats:
     """Return |values|, with 0 wherever rounding numbers of the given sizes explains it."""
     return np.where(np.abs(values) <= 8 * EPS * sizes, 0.0, np.abs(values))
+
+
+def ranges(starts: Ints, counts: Ints) -> Ints:
+    """Return start, start + 1, … for each start, one after another."""
+    ends = np.cumsum(counts)
+    return np.asarray(np.repeat(starts - (ends - counts), counts) + np.arange(counts.sum()))
 
 
 def within_data(mu: Floats, y: Floats) -> Floats:

@@ -22,7 +22,7 @@ from ..core.problems.problem import Guide
 from ..core.problems.registry import register
 from ..core.problems.tuning import Tuning, combinations
 from ..results.fit import Fit
-from ..solvers.chains.fusion import fuse
+from ..solvers.chains.fusion import fuse_across_gaps
 from ..solvers.iterative.trend_filter import Trend, largest_trend_penalty, trend_guesses
 from ._positions import ORDER, Ordered, X, ordered
 from ._shared import LAM2, l1, rss, tv
@@ -109,10 +109,8 @@ def _as_points(knots: Ints, order: int, data: Ordered, n: int) -> Ints:
 
 
 def _fusion(data: Ordered, lam2: float, n: int) -> Solution:
-    """Solve order 0, where a gap may as well take the value before it."""
-    seen = ones_if_none(data.w, data.y) > 0
-    levels = fuse(data.y[seen], None if data.w is None else data.w[seen], lam2)
-    mu = levels[np.maximum(seen.cumsum() - 1, 0)]
+    """Solve order 0."""
+    mu = fuse_across_gaps(data.y, data.w, lam2)
     return Solution(mu[data.place], {"knots": _as_points(np.flatnonzero(np.diff(mu)), 0, data, n)})
 
 

@@ -72,10 +72,14 @@ def into_dual_cone(z: Floats, cones: Any) -> Floats:
     return z
 
 
+def _curved(problem: Conic, x: Floats) -> Floats:
+    return 0 * x if problem.quadratic is None else problem.quadratic @ x
+
+
 def lower_bound(problem: Conic, x: Floats, z: Floats) -> tuple[float, Floats]:
     """Return the bound, and the dual feasible point that gives it."""
     z = into_dual_cone(z, problem.cones)
-    curved = 0 * x if problem.quadratic is None else problem.quadratic @ x
+    curved = _curved(problem, x)
     residual = curved + problem.linear + problem.matrix.T @ z
     value = x @ (curved / 2 + problem.linear) + z @ (problem.matrix @ x - problem.right)
     return float(value - np.abs(residual) @ (np.abs(x) + np.abs(x).mean())), z
@@ -83,7 +87,7 @@ def lower_bound(problem: Conic, x: Floats, z: Floats) -> tuple[float, Floats]:
 
 def _residuals(problem: Conic, x: Floats, z: Floats) -> tuple[Floats, Floats]:
     """Return |r|, and the size of the terms that it is summed from."""
-    curved = 0 * x if problem.quadratic is None else problem.quadratic @ x
+    curved = _curved(problem, x)
     residual = curved + problem.linear + problem.matrix.T @ z
     sizes = np.abs(curved) + np.abs(problem.linear) + abs(problem.matrix).T @ np.abs(z)
     return np.abs(residual), sizes
@@ -104,7 +108,7 @@ def far_charge(problem: Conic, x: Floats, z: Floats) -> float:
 
 def unexplained_share(problem: Conic, x: Floats, z: Floats) -> float:
     """Return what the dual residual costs at x, as a share of the objective's terms."""
-    curved = 0 * x if problem.quadratic is None else problem.quadratic @ x
+    curved = _curved(problem, x)
     terms = np.abs(x) @ (np.abs(curved) + np.abs(problem.linear)) + np.abs(z) @ np.abs(
         problem.right
     )

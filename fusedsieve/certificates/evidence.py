@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.types import Floats
+from ..base.types import EPS, Floats
 
 # A point this far from its optimal value, as a share of the local scale, is wrong however light.
 MISPLACED = 1e-3
@@ -32,3 +32,13 @@ def misplaced(errors: Floats, allowed: Any) -> str:
     excess = np.ravel(errors - allowed)
     worst = int(excess.argmax())
     return f"point {worst} is off by {np.ravel(errors)[worst]:.2g}" if excess[worst] > 0 else ""
+
+
+def sum_rounding(size: float, n: int) -> float:
+    """Return the rounding of a sum of n terms."""
+    return float(EPS * (64 + 2 * np.sqrt(n)) * max(size, 0.0))
+
+
+def priced_rounding(least: float, price: float, n: int) -> float:
+    """Return the rounding of potentials. A price past twice the optimum is never needed."""
+    return sum_rounding(least + min(price, 2 * least), n)

@@ -5,7 +5,7 @@ import numpy as np
 from ..base.polynomials import piecewise_fit
 from ..base.types import EPS, Floats, Ints
 from ..kernels.proofs.polynomials import polynomial_potentials
-from .evidence import Evidence
+from .evidence import Evidence, priced_rounding
 
 MOST_STEPS = 6e9  # Rotations' entries in one pass.
 UNPROVED = "too long to prove: compared with the best fit on its own pieces"
@@ -36,8 +36,7 @@ def pieces_evidence(
         least = float(w @ errors**2) + jump_cost * (starts.size - 1)
     # Each fitted value is rounded, and so is each sum.
     levels = float(y.size * np.median(w) * (4 * (order + 1) * EPS * np.median(np.abs(y))) ** 2)
-    rounding = levels
-    rounding += EPS * (64 + 2 * np.sqrt(y.size)) * (least + min(price, 2 * least))
+    rounding = levels + priced_rounding(least, price, y.size)
     if not found.size:
         return Evidence(objective - least, None, UNPROVED, False, rounding)
     dual = {"potentials": found - price, "jump_price": price}

@@ -14,7 +14,7 @@ import numpy as np
 from ..base.sums import harmless_centre, local_scale, ones_if_none, typical_weight, weighted_sum
 from ..base.types import EPS, Floats, Ints, Params, Weights
 from ..kernels.proofs.potentials import Runs, add_block, capped_potentials, potentials
-from .evidence import Evidence
+from .evidence import Evidence, priced_rounding, sum_rounding
 from .prices import Priced, best_prices
 
 MOST_STEPS = 1.5e9  # Pairs (s, t) in one pass: all of 54,000 points, or more if blocks are short.
@@ -67,15 +67,6 @@ def _level_rounding(y: Floats, weights: Weights) -> float:
     return float(y.size * typical_weight(weights) * (2 * EPS * np.median(np.abs(y))) ** 2)
 
 
-def _summing(size: float, n: int) -> float:
-    return EPS * (64 + 2 * np.sqrt(n)) * max(size, 0.0)  # The rounding of a sum of n terms.
-
-
-def _priced_summing(least: float, price: float, n: int) -> float:
-    """Return the rounding of potentials. A price past twice the optimum is never needed."""
-    return _summing(least + min(price, 2 * least), n)
-
-
 def potts_evidence(
     mu: Floats,
     y: Floats,
@@ -103,9 +94,9 @@ def potts_evidence(
             _coarse(runs, mu), price, nonzero_cost, min_length, MOST_STEPS
         )
         gap = max(objective - (found[-1] - price), 0.0) if blocks > 0 else np.inf
-        rounding += _priced_summing(found[-1] - price, price, y.size) if blocks > 0 else 0.0
+        rounding += priced_rounding(found[-1] - price, price, y.size) if blocks > 0 else 0.0
         return Evidence(gap, None, UNPROVED, False, rounding)
-    rounding += _priced_summing(found[-1] - price, price, y.size)
+    rounding += priced_rounding(found[-1] - price, price, y.size)
     dual = {"potentials": found - price, "jump_price": price, "nonzero_price": nonzero_cost}
     return Evidence(objective - (found[-1] - price), dual, "potentials", True, rounding)
 
@@ -129,7 +120,7 @@ def robust_potts_evidence(
         tried = np.unique(np.r_[own[:: 1 + own.size // 40], np.quantile(y, np.linspace(0, 1, 40))])
         cells = np.array([tried, tried])
     found = capped_potentials(y, w, cap, price, cells[0], cells[1]) - price
-    rounding = _priced_summing(found[-1], price, y.size) + _level_rounding(y + centre, weights)
+    rounding = priced_rounding(found[-1], price, y.size) + _level_rounding(y + centre, weights)
     if provable:
         return Evidence(
             objective - found[-1],
@@ -160,7 +151,7 @@ def _priced_bound(
         "jump_price": best.prices[0],
         "nonzero_price": best.prices[1],
     }
-    return best.bound(budgets), _summing(best.evidence[-1], n), dual
+    return best.bound(budgets), sum_rounding(best.evidence[-1], n), dual
 
 
 def _plain_least(runs: Runs, blocks: int, max_nonzero: int, min_length: int) -> float | None:
@@ -189,7 +180,7 @@ def block_sieve_evidence(
     bound, doubt, dual = _priced_bound(
         runs if provable else _coarse(runs, mu), budgets, min_length, rss
     )
-    rounding = _level_rounding(y, weights) + _summing(bound, n)
+    rounding = _level_rounding(y, weights) + sum_rounding(bound, n)
     if rss - bound + doubt <= rounding + NO_GAP * min(
         bound, n * typical_weight(weights) * local_scale(y) ** 2
     ):
@@ -201,7 +192,7 @@ def block_sieve_evidence(
     if (least := _plain_least(runs, int(budgets[0]), int(budgets[1]), min_length)) is not None:
         method = "prices leave a gap, so every fit within the budgets was tried"
         priced = min(dual["nonzero_price"] * budgets[1], weighted_sum(y**2, weights))
-        rounding += _summing(least + priced, n)  # As a priced search rounds.
+        rounding += sum_rounding(least + priced, n)  # As a priced search rounds.
         return Evidence(rss - least, dual | {"least": least}, method, True, rounding)
     method = (
         f"too long to prove: prices leave a gap of {rss - bound:.2g}, so it was compared with the "

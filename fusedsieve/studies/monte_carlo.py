@@ -15,7 +15,7 @@ from ..base.errors import unknown
 from ..base.lazy import pd
 from ..base.types import Params
 from ..core.problems.jobs import run_jobs
-from ..core.problems.parts import arguments_of
+from ..core.problems.parts import asked_for
 from ..core.problems.registry import lookup
 from ..inputs.arrays import whole_number
 from ..results.fit import Fit
@@ -43,17 +43,15 @@ def _standard_scores(estimate: Any, signal: Signal) -> Params:
     }
 
 
-def _asked_for(function: Any, params: Params, leading: int) -> Params:
-    """Return copies of the drawn parameters that a function takes."""
-    arguments = arguments_of(function)
-    takes_all = any(argument.kind == argument.VAR_KEYWORD for argument in arguments)
-    names = {argument.name for argument in arguments[leading:]}
-    return {name: copy(value) for name, value in params.items() if takes_all or name in names}
+def _call(function: Any, leading: tuple[Any, ...], params: Params) -> Any:
+    """Call a function with copies of the drawn parameters that it takes."""
+    taken = asked_for(function, len(leading), params)
+    return function(*leading, **{name: copy(value) for name, value in taken.items()})
 
 
 def _passed(estimator: Any, params: Params) -> Params:
     if callable(estimator):
-        return _asked_for(estimator, params, 1)
+        return asked_for(estimator, 1, params)
     names = {*lookup(estimator[0]).parameters, "weights", "nan_policy", "noise"}
     return {name: value for name, value in params.items() if name in names}
 
@@ -72,15 +70,11 @@ def _drawn(source: Any, seed: Any) -> tuple[Signal, Params]:
 
 
 def _scored(estimator: Any, signal: Signal, params: Params, scores: Scores) -> Params:
-    passed = _passed(estimator, params)
     if callable(estimator):
-        estimate = estimator(signal.y.copy(), **passed)
+        estimate = _call(estimator, (signal.y.copy(),), params)
     else:
-        estimate = solve(estimator[0], signal.y, **passed | dict(estimator[1]))
-    extra = {
-        column: score(estimate, signal, **_asked_for(score, params, 2))
-        for column, score in scores.items()
-    }
+        estimate = solve(estimator[0], signal.y, **_passed(estimator, params) | dict(estimator[1]))
+    extra = {column: _call(score, (estimate, signal), params) for column, score in scores.items()}
     return _standard_scores(estimate, signal) | extra
 
 
@@ -96,7 +90,7 @@ def _run(
     for signal_name, source in signals.items():
         signal, params = _drawn(source, np.random.SeedSequence([seed, run]))
         taken = [_passed(estimator, params) for estimator in estimators.values()]
-        taken += [_asked_for(score, params, 2) for score in scores.values()]
+        taken += [asked_for(score, 2, params) for score in scores.values()]
         if unused := set(params).difference(*taken):
             raise TypeError(f"the draw gives {min(unused)!r}, but no estimator takes it")
         for name, estimator in estimators.items():

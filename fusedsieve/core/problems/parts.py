@@ -18,13 +18,18 @@ def arguments_of(function: Callable[..., Any]) -> list[inspect.Parameter]:
         return []
 
 
+def asked_for(function: Callable[..., Any], leading: int, offered: Params) -> Params:
+    """Return those of the `offered` values that a function takes after its `leading` arguments."""
+    asked = arguments_of(function)
+    if any(argument.kind == argument.VAR_KEYWORD for argument in asked):
+        return offered
+    names = {argument.name for argument in asked[leading:]}
+    return {name: value for name, value in offered.items() if name in names}
+
+
 def call_by_name(function: Callable[..., Any], leading: tuple[Any, ...], offered: Params) -> Any:
     """Call a function with those of the `offered` values that it asks for."""
-    asked = arguments_of(function)
-    if not any(argument.kind == argument.VAR_KEYWORD for argument in asked):
-        names = {argument.name for argument in asked[len(leading) :]}
-        offered = {name: value for name, value in offered.items() if name in names}
-    return function(*leading, **offered)
+    return function(*leading, **asked_for(function, len(leading), offered))
 
 
 class Part(NamedTuple):

@@ -177,3 +177,11 @@ def largest_penalty(y: Floats, w: Weights) -> float:
     residuals -= np.average(residuals, weights=w)
     duals = np.cumsum(residuals if w is None else w * residuals)[:-1]
     return float(np.abs(duals).max(initial=0.0))
+
+
+def fuse_across_gaps(y: Floats, w: Weights, lam: float, lam1: float = 0.0) -> Floats:
+    """Return `fuse` where some weights may be 0. A gap may as well take the value before it."""
+    if w is None:
+        return fuse(y, None, lam, lam1)
+    seen = w > 0
+    return fuse(y[seen], w[seen], lam, lam1)[np.maximum(seen.cumsum() - 1, 0)]

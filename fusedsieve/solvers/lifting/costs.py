@@ -11,13 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...base.chain import Summand
+from ...base.sums import ranges
 from ...base.types import Floats, Ints
-
-
-def ranges(starts: Ints, counts: Ints) -> Ints:
-    """Return start, start + 1, … for each start, one after another."""
-    ends = np.cumsum(counts)
-    return np.asarray(np.repeat(starts - (ends - counts), counts) + np.arange(counts.sum()))
 
 
 def _lowered(term: Summand, t: Floats, h: float, lower: Any, upper: Any) -> Floats:

@@ -15,9 +15,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...base.chain import Chain
+from ...base.sums import ranges
 from ...base.types import EPS, Floats, Ints
 from ...kernels.segmentation.lifting import Links, sweep_levels, trace_back
-from .costs import lowered_costs, ranges
+from .costs import lowered_costs
 
 FIRST_LEVELS = 24
 STRETCH = 1 << 17  # States that are worked on at once.

@@ -14,7 +14,7 @@ from ...base.edges import Edges
 from ...base.sums import largest_dual
 from ...base.types import EPS, Floats
 from ...kernels.fusion.thresholds import soft
-from ..chains.fusion import fuse
+from ..chains.fusion import fuse, fuse_across_gaps
 from ..graphs.graph import fuse_graph
 
 LARGEST_CENTRE = 1e100  # Sums of squares must not overflow.
@@ -69,9 +69,7 @@ def _fused(y: Floats, w: Floats, edges: Edges, lam1: float) -> tuple[Floats, Flo
         return fuse(y, weights, (up if price is None else price) / (2 * unit), lam1), None
     if price is None:
         return None
-    seen = w > 0  # A gap may as well take the value before it.
-    levels = fuse(y[seen], w[seen] / unit, price / (2 * unit), lam1)
-    return levels[np.maximum(seen.cumsum() - 1, 0)], None
+    return fuse_across_gaps(y, weights, price / (2 * unit), lam1), None
 
 
 def solve_squares(loss: Squares, edges: Edges) -> tuple[Floats, Floats | None] | None:
