@@ -36,12 +36,13 @@ class _Together:
 
     def _solved(self, source: Floats, mu: Floats) -> Floats | None:
         """Copy and solve each group of rows. Return None if some value is out of range."""
-        data, weights = self.batch.rows, self.batch.weights
+        data, weights, part = self.batch.rows, self.batch.weights, self.problem.parts.rows
+        assert part is not None
 
         def solve_group(rows: slice) -> bool:
             if checked_copy(source[rows], -LARGEST, LARGEST, data[rows].ravel())[1] is not None:
                 return False
-            self.problem.call("rows", (data[rows], mu[rows]), some_rows(weights, rows), self.params)
+            self.problem.call(part, (data[rows], mu[rows]), some_rows(weights, rows), self.params)
             return True
 
         return mu if in_groups(solve_group, *data.shape) else None

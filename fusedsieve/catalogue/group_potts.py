@@ -35,7 +35,7 @@ def _size(fit: Fit) -> float:
     return float(fit.blocks.value.size + 2 * fit.jumps.size)
 
 
-def _present(y: Floats, weights: Weights) -> tuple[Any, Any]:
+def _present(weights: Weights) -> tuple[Any, Any]:
     """Return the rows that hold a value, and for every row the one of those whose fit it takes."""
     if weights is None:
         return slice(None), slice(None)
@@ -45,13 +45,13 @@ def _present(y: Floats, weights: Weights) -> tuple[Any, Any]:
 
 def _closed_up(y: Floats, weights: Weights, min_length: int) -> tuple[Floats, Weights, int]:
     """Leave out the rows with no value. Cross-validation may leave fewer than `min_length`."""
-    rows = _present(y, weights)[0]
+    rows = _present(weights)[0]
     return y[rows], None if weights is None else weights[rows], min(min_length, len(y[rows]))
 
 
 def _follow(mu: cp.Variable, y: Floats, weights: Weights) -> tuple[Any, list[cp.Constraint]]:
     """Return μ's rows that hold a value, and the constraint that the others follow them."""
-    rows, source = _present(y, weights)
+    rows, source = _present(weights)
     return (mu, []) if len(y[rows]) == len(y) else (mu[rows], [mu == mu[rows[source]]])
 
 
@@ -100,7 +100,7 @@ def _shortest_path(
 @problem.part("requirements")
 def _requirements(y: Floats, weights: Weights, min_length: int) -> None:
     require_table(y, weights)
-    require_length(y[_present(y, weights)[0]], min_length)
+    require_length(y[_present(weights)[0]], min_length)
 
 
 problem.test_data(some_columns)
@@ -117,7 +117,7 @@ def _objective(mu: Floats, y: Floats, weights: Weights, jump_cost: float, min_le
 
 @problem.infeasibility
 def _too_short(mu: Floats, y: Floats, weights: Weights, jump_cost: float, min_length: int) -> float:
-    return shortfall(_changes(mu[_present(y, weights)[0]]), _closed_up(y, weights, min_length)[2])
+    return shortfall(_changes(mu[_present(weights)[0]]), _closed_up(y, weights, min_length)[2])
 
 
 @problem.exact_solver
@@ -129,12 +129,12 @@ def _exact(y: Floats, weights: Weights, jump_cost: float, min_length: int) -> Fl
         for j in range(table.shape[1])
     ]
     mu = np.repeat(np.transpose(means), np.diff(stops, prepend=0), axis=0)
-    return mu[_present(y, weights)[1]].reshape(y.shape)
+    return mu[_present(weights)[1]].reshape(y.shape)
 
 
 @problem.certificate
 def _gap(mu: Floats, y: Floats, weights: Weights, jump_cost: float, min_length: int) -> Evidence:
-    rows = mu[_present(y, weights)[0]]
+    rows = mu[_present(weights)[0]]
     y, weights, min_length = _closed_up(y, weights, min_length)
     found = potts_evidence(rows, y, weights, jump_cost, 0.0, min_length)
     detours = int(_changes(mu).sum() - _changes(rows).sum())

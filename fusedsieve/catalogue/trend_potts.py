@@ -147,7 +147,8 @@ def _exact(
     data = Observed.of(y, weights, x)
     starts = piece_starts(*data.points, order, jump_cost, data.shortest(min_length))
     mu = data.fit(starts, order)
-    _memo["pieces"] = mu.copy(), Pieces(starts, mu.copy())
+    kept = mu.copy()  # The caller may write to its answer.
+    _memo["pieces"] = kept, Pieces(starts, kept)
     return mu
 
 
@@ -227,7 +228,7 @@ def trend_potts(
 
     Returns
     -------
-    Fit
+    Fit, or Fits if `axis` is given
         ``fit.jumps`` has the first point of each piece but the first. ``fit.blocks`` has each
         piece's `start`, `stop`, mean `value` and `slope` from its first point to its last.
 

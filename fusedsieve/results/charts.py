@@ -27,7 +27,10 @@ def plot_path(lams: Floats, values: Floats, ax: Axes | None) -> Axes:
 
 
 def plot_levels(values: Floats, levels: Floats, name: str, ax: Axes | None) -> Axes:
-    """Draw each column of `levels` against a parameter. Entries that never part are drawn once."""
+    """Draw each column of `levels` against a parameter, or with no `name` against the fits' order.
+
+    Entries that never part are drawn once.
+    """
     ax = axes_for(ax)
     order = np.argsort(values, kind="stable")
     traces = np.unique(levels[order], axis=1)
@@ -37,13 +40,13 @@ def plot_levels(values: Floats, levels: Floats, name: str, ax: Axes | None) -> A
     marker = "." if values.size == 1 else None
     ax.plot(values[order], traces, color=COLOURS[0], linewidth=0.7, alpha=faint, marker=marker)
     positive = values[values > 0]
-    if positive.size and positive.max() >= 8 * positive.min() and name != "number of the fit":
+    if name and positive.size and positive.max() >= 8 * positive.min():
         if positive.size == values.size:
             ax.set_xscale("log")
         else:
             ax.set_xscale("symlog", linthresh=positive.min())
     ax.margins(x=0)
-    ax.set(xlabel=literal(name), ylabel="level")
+    ax.set(xlabel=literal(name or "number of the fit"), ylabel="level")
     return ax
 
 

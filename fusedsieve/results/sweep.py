@@ -60,7 +60,7 @@ class Sweep(Sequence[Fit], Table):
         (name, *more) = moving or list(columns) or [""]
         values = columns.get(name, [None])
         if more or not all(isinstance(v, Real) and np.isfinite(float(v)) for v in values):
-            name, values = "number of the fit", list(range(len(self)))
+            name, values = "", list(range(len(self)))
         levels = np.array([fit.mu.ravel() for fit in self])
         return plot_levels(np.array(values, float), levels, name, ax)
 

@@ -28,7 +28,7 @@ class SeparablePlan:
     """Squared error goes to the built-in solvers, and any other loss is bisected."""
 
     def __init__(self, reading: Reading) -> None:
-        self._reading, self._points, self._edges = reading, reading.points, reading.edges
+        self._points, self._edges = reading.points, reading.edges
         found, self._squares = reading.polynomial, None
         if found and not found.linear.any():
             bounds = self._points.lower, self._points.upper

@@ -124,7 +124,7 @@ class Body:
                 self._dropped.append(line)
                 kept_from = stop
                 counted_to = stop
-                line = line + 1
+                line += 1
         if parts:
             self._text = b"".join([*parts, text[kept_from:]])
             self._start = 0

@@ -88,7 +88,7 @@ class TypedTable:
         self._kinds = {
             c: cells.kind for c, cells in enumerate(columns) if isinstance(cells, Stored)
         }
-        if not (columns and (columns[0].size)):
+        if not (columns and columns[0].size):
             raise ValueError("found no numbers: the table is empty")
 
     def load(self, numeric: list[int], labels: list[int]) -> None:

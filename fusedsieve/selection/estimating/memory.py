@@ -24,11 +24,6 @@ class Memory(NamedTuple):
     variance: float
     span: float
 
-    @property
-    def long_run_sigma(self) -> float:
-        """The σ of the white noise whose long averages would vary as much."""
-        return float(np.sqrt(self.variance * self.span))
-
 
 def memory_of(residuals: Floats) -> Memory:
     """Fit the model, with as many terms as earn their price."""

@@ -56,5 +56,5 @@ def exact_cuts(y: Floats, w: Floats, edges: Ints, capacity: Floats) -> tuple[Int
             pending += [lower, nodes - lower]
         else:
             labels[list(nodes)] = count
-            count = count + 1
+            count += 1
     return labels, np.array(duals, object)
