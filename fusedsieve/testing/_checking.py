@@ -19,19 +19,20 @@ from ._cases import Case, select
 from ._judging import Failure, attempt, judge
 from ._making import is_very_long
 from ._pace import Pace
-from ._program import Program, fits_json
+from ._program import Program, ProgramError, fits_json, isolated
 from ._reporting import explain, report
 
 ITERATIVE = 1e-6  # An rtol this loose leaves out the cases that only an exact method can pass.
 IMPRECISION = 0.02  # An error above this is a wrong answer, and no rtol is offered for it.
 NAMES_SHOWN = 12
+SUSPECTS = 3  # The cases, up to a failure, that may have brought a stray line.
 
 
 class _Trial:
     """The cases run so far on one solver: those that failed, and those that were left out."""
 
     def __init__(self, solver: ForeignSolver, rtol: float) -> None:
-        self.solver, self.rtol, self.count = solver, rtol, 0
+        self.solver, self.rtol, self.judged = solver, rtol, list[Case]()
         self.failures: list[tuple[Case, Failure]] = []
         self.excused, self.too_slow = Counter[str](), list[str]()
         self._short, self._paces = Pace(), dict[str, Pace]()
@@ -45,7 +46,7 @@ class _Trial:
         if failure and failure.is_excused:
             self.excused[failure.message] += 1
         else:
-            self.count += 1
+            self.judged.append(case)
             self.failures += [(case, failure)] if failure else []
         return perf_counter() - started
 
@@ -68,6 +69,21 @@ class _Trial:
         is_longer = is_very_long(case)
         return any(f.is_fatal or (is_longer and f.rtol > IMPRECISION) for _, f in self.failures)
 
+    def trace_stray_lines(self, program: Program) -> None:
+        """Find the case that brought a line too many, which may have passed for a later answer."""
+        try:
+            program.finish()
+        except ProgramError as error:
+            self.failures.append((self.judged[-1], Failure.of_program(error)))
+        if not self.failures or self.failures[-1][1].kind not in ("extra", "output"):
+            return
+        self.solver = isolated(self.solver)
+        first = [case.name for case in self.judged].index(self.failures[0][0].name)
+        for case in self.judged[: first + 1][-SUSPECTS:]:
+            if (failure := attempt(self.solver, case, self.rtol)) and failure.is_fatal:
+                self.failures = [(case, failure)]
+                return
+
     def message(self) -> str:
         """Explain the first failure, name the others, and say if a looser rtol would pass."""
         shown_case = self.failures[-1 if self.failures[-1][1].is_fatal else 0]
@@ -76,7 +92,7 @@ class _Trial:
         lines = [
             report(self.solver, *shown_case, self.rtol),
             "",
-            f"{len(names)} of {self.count} cases fail: {shown}",
+            f"{len(names)} of {len(self.judged)} cases fail: {shown}",
         ]
         if self.failures[-1][1].is_fatal:
             return "\n".join([*lines, "The other cases were not run."])
@@ -111,9 +127,11 @@ def run_cases(solver: ForeignSolver, chosen: list[Case], rtol: float, fixed: set
             else:
                 trial.run(case)
             tick(1)
+        if isinstance(program, Program) and trial.judged:
+            trial.trace_stray_lines(program)
         if trial.failures:
             raise AssertionError(trial.message())
-    if not trial.count:
+    if not trial.judged:
         raise ValueError("every case is left out, so nothing was checked")
     return trial
 
@@ -173,7 +191,8 @@ def check_solver(
         left_out = {", ".join(trial.too_slow): "too slow"} | left_out
     reasons = [f"{counted(count, 'case')} ({reason})" for reason, count in trial.excused.items()]
     reasons += [f"{name} ({reason})" for name, reason in left_out.items()]
-    return f"{trial.count} cases passed" + (f"; left out: {', '.join(reasons)}" if reasons else "")
+    passed = f"{len(trial.judged)} cases passed"
+    return f"{passed}; left out: {', '.join(reasons)}" if reasons else passed
 
 
 def assert_solution(

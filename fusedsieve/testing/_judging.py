@@ -42,6 +42,11 @@ class Failure(NamedTuple):
     last_words: str = ""  # The end of a program's standard error.
     is_fatal: bool = False  # The program broke the protocol, so no more cases are run.
 
+    @classmethod
+    def of_program(cls, error: ProgramError) -> "Failure":
+        """Record a breach of the protocol."""
+        return cls(error.kind, error.cause, last_words=error.last_words, is_fatal=True)
+
     @property
     def is_excused(self) -> bool:
         """Whether the case could not be judged, for the reason in `message`."""
@@ -204,7 +209,7 @@ def attempt(
     try:
         answer = _answer_of(solver, case)
     except ProgramError as error:
-        return Failure(error.kind, error.cause, last_words=error.last_words, is_fatal=True)
+        return Failure.of_program(error)
     except Exception as error:
         if case.has_gaps and isinstance(error, ValueError):
             return Failure(EXCUSED, "it refuses a weight of 0")

@@ -12,6 +12,7 @@ import threading
 import weakref
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from copy import copy
 from time import perf_counter
 from typing import IO, Any
 
@@ -19,11 +20,13 @@ import numpy as np
 
 from ..base.tables import printable
 from ..base.types import Floats, Params
+from ..core.problems.foreign import ForeignSolver
 from ..inputs.arrays import real_number
 
 KEPT_BYTES, KEPT_LINES = 2000, 12  # Of standard error.
 LONGEST_LINE = 1 << 28  # Bytes.
 GRACE = 0.3  # Seconds for a program to finish what it was saying.
+PARTING = 2.0  # Seconds for a program to end once its input has.
 
 
 class ProgramError(RuntimeError):
@@ -120,10 +123,14 @@ class _Running:
             has_ended = self.process.poll() is not None
         return None
 
+    def close_input(self) -> None:
+        """Tell it that no more requests will come."""
+        self.requests.put(b"")
+
     def stop(self, grace: float = 0.0) -> None:
         """Close its input, and end it."""
         self.is_stopped = True
-        self.requests.put(b"")
+        self.close_input()
         try:
             with suppress(subprocess.TimeoutExpired):
                 self.process.wait(grace)
@@ -190,6 +197,14 @@ class Program:
             self._is_open = False
             self._finalizer()
 
+    def finish(self) -> None:
+        """Let the program end, and raise if it has printed more lines than it was sent."""
+        if self._running is not None and self._is_open:
+            self._running.close_input()
+            if extra := self._running.next_line(PARTING):
+                raise self._surplus(extra)
+        self.close()
+
     def last_words(self) -> str:
         """Return the end of what it has written to standard error."""
         text = self._running.errors.decode(errors="replace") if self._running else ""
@@ -209,6 +224,9 @@ class Program:
         self.close()
         return ProgramError(kind, cause, self.last_words())
 
+    def _surplus(self, line: bytes) -> ProgramError:
+        return self._failure("extra", f"it printed a line too many: {_brief(line)}")
+
     def _ending(self, running: _Running) -> ProgramError:
         try:
             status = running.process.wait(GRACE)
@@ -225,9 +243,8 @@ class Program:
         line, has_answered = as_json(request(y, params)), self._is_open
         running = self._started()
         if has_answered and not running.lines.empty():
-            if not (extra := running.lines.get()):
-                raise self._ending(running)
-            raise self._failure("extra", f"it printed a line too many: {_brief(extra)}")
+            extra = running.lines.get()
+            raise self._surplus(extra) if extra else self._ending(running)
         running.requests.put(line.encode() + b"\n")
         if (answer := running.next_line(self.time_limit)) is None:
             cause = f"it gave no answer within the time limit of {self.time_limit:g} s"
@@ -239,6 +256,21 @@ class Program:
         except (ValueError, OverflowError, RecursionError):
             cause = f"it printed {_brief(answer)}, which is not a JSON array of finite numbers"
             raise self._failure("output", cause) from None
+
+
+class _Isolated(Program):
+    def __call__(self, y: Any, **params: Any) -> Floats:
+        answer = super().__call__(y, **params)
+        self.finish()
+        return answer
+
+
+def isolated(solver: ForeignSolver) -> ForeignSolver:
+    """Give each input a process of its own, so that all that it prints belongs to that input."""
+    program, twin = solver.function, copy(solver)
+    assert isinstance(program, Program)
+    twin.function = _Isolated(program.command, program.optional_parameters, program.time_limit)
+    return twin
 
 
 def _brief(line: bytes) -> str:

@@ -8,6 +8,7 @@ from ..base.errors import SolverError
 from ..base.tables import counted
 from ..core.problems.foreign import ForeignSolver
 from ._judging import Failure, attempt, judge, reference_for, task_of
+from ._program import Program, isolated
 from ._sample import Sample
 from ._shrinking import as_python, shrink, source
 
@@ -106,9 +107,9 @@ def report(solver: ForeignSolver, case: Sample, failure: Failure, rtol: float) -
     """Shrink a failing input, and explain it."""
     evidence = [(case, failure)]
 
-    def still_fails(smaller: Sample) -> bool:
+    def still_fails(smaller: Sample, asked: ForeignSolver = solver) -> bool:
         try:
-            found = attempt(solver, smaller, rtol)
+            found = attempt(asked, smaller, rtol)
         except (ValueError, IndexError):  # The problem itself refuses the smaller input.
             return False
         if found is None or found.kind != failure.kind:
@@ -117,5 +118,7 @@ def report(solver: ForeignSolver, case: Sample, failure: Failure, rtol: float) -
         return True
 
     small = shrink(case, still_fails)
+    if isinstance(solver.function, Program) and not failure.is_fatal:
+        still_fails(small, isolated(solver))  # For the whole of its last words, and no others.
     sizes = f"shrunk from {case.values.size} to {counted(small.values.size, 'point')}"
     return explain(f"{case.problem.name} fails on case {case.name} ({sizes})", evidence, rtol)

@@ -44,15 +44,22 @@ def misbehave(fault, mu):
         "nan": json.dumps([float("nan")] * len(mu)),
         "object": json.dumps({"mu": mu}),
         "twice": json.dumps(mu) + "\n" + json.dumps(mu),
+        "echoes-late": json.dumps(mu),
+        "chats-late": json.dumps(mu),
         "digits": "[" + ", ".join(f"{v:.6g}" for v in mu) + "]",
         "decimals": "[" + ", ".join(f"{v:.4f}" for v in mu) + "]",
         "wrong": json.dumps([v + 0.01 for v in mu]),
     }[fault]
 
 
+held_back = ""  # Until the next request, where it looks most like an answer.
 for line in sys.stdin:
+    print(held_back, end="", flush=True)
     case = json.loads(line)
     assert set(case) == {"y", "lam2"}, case.keys()
     mu = fusion(case["y"], case["lam2"])
     is_faulty = len(sys.argv) > 1 and len(mu) >= 3
     print(misbehave(sys.argv[1], mu) if is_faulty else json.dumps(mu), flush=True)
+    late = {"echoes-late": f"{mu}\n", "chats-late": "Solved.\n"}
+    held_back = late.get(sys.argv[1], "") if is_faulty else ""
+print(held_back, end="")

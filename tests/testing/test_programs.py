@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import fusedsieve as fs
-from fusedsieve.testing import Program, assert_solution, cases, check_solver
+from fusedsieve.testing import Program, _program, assert_solution, cases, check_solver
 
 PROGRAM = [sys.executable, str(Path(__file__).with_name("program.py"))]
 CHECK = "check-solver --problem fusion --skip long,penalties,ordinary"
@@ -52,6 +52,31 @@ def test_a_failure_has_the_case_the_cause_and_the_last_words(run, fault, cause):
     assert cause in done.out
     assert "about to go wrong" in done.out
     assert ("too few digits" in done.out) == (fault in ("digits", "decimals"))
+
+
+@pytest.mark.parametrize("fault", ["twice", "echoes-late", "chats-late"])
+@pytest.mark.parametrize("flags", ["", "--case tiny/n-3"])
+def test_a_line_too_many_is_laid_to_the_case_that_brought_it(run, fault, flags):
+    done = run(f"{CHECK},ties {flags} -- {' '.join(PROGRAM)} {fault}")
+    assert done.status == 1
+    assert "case tiny/n-3 (shrunk from 3 to 3 points): it printed a line too many" in done.out
+
+
+def test_the_last_words_are_those_for_the_input_shown_however_late_they_are_read(run, monkeypatch):
+    listen = _program._Running._listen
+    monkeypatch.setattr(_program._Running, "_listen", lambda *a: (time.sleep(0.1), listen(*a)))
+    done = run(f"{CHECK} --case tiny/n-4 -- {' '.join(PROGRAM)} wrong")
+    assert done.out.count("about to go wrong") == 1
+
+
+def test_a_right_program_is_started_once_and_need_not_end_with_its_input(run, monkeypatch):
+    monkeypatch.setattr(_program, "PARTING", 0.1)
+    Path("stays.py").write_text(
+        "import runpy, time\nprint('start', file=open('starts', 'a'), flush=True)\n"
+        f"runpy.run_path({PROGRAM[1]!r})\ntime.sleep(60)"
+    )
+    assert run(f"{CHECK} -- {sys.executable} stays.py").status == 0
+    assert Path("starts").read_text() == "start\n"
 
 
 def test_a_program_that_hangs_is_stopped_with_its_children(run):
