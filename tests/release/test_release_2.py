@@ -83,3 +83,18 @@ def test_a_user_s_stored_problem_solves_tunes_and_judges_its_fit():
     assert fs.tune(problem, COUNTS, grid={"lam2": [0.01, 1, 99]}).params == {"lam2": 1}
     fs.register(problem.declaration, gaps="keep")
     assert stored("user_fit").certificate.proved
+
+
+def test_parts_can_be_read_and_swapped_by_name(monkeypatch):
+    parts = fs.problems()["fusion"].parts
+    function, takes_weights = parts["exact"]
+    assert (function, takes_weights) == (parts.exact.function, True)
+    assert "exact" in parts
+    assert parts.get("linear") is None
+    assert sorted(dict(parts)) == sorted(name for name, part in vars(parts).items() if part)
+    with monkeypatch.context() as patch:
+        patch.setitem(parts, "exact", (lambda y, **_: 0 * y, True))
+        assert fs.solve("fusion", [0, 4], lam2=1).mu.tolist() == [0, 0]
+        patch.delitem(parts, "certificate")
+        assert parts.certificate is None
+    assert fs.solve("fusion", [0, 4], lam2=1).mu.tolist() == [1, 3]

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, MutableMapping
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
+from ...base.errors import unknown
 from ...base.types import Params
 
 
@@ -50,8 +51,11 @@ class Part(NamedTuple):
 
 
 @dataclass
-class Parts:
-    """What a problem has. `Problem`'s decorators describe the parts that anybody may attach."""
+class Parts(MutableMapping[str, tuple[Callable[..., Any], bool]]):
+    """What a problem has. `Problem`'s decorators describe the parts that anybody may attach.
+
+    Users' programs may also treat it as a dict of ``(function, takes_weights)`` by name.
+    """
 
     declaration: Part
     linear: Part | None = None
@@ -80,6 +84,27 @@ class Parts:
     def stored(self) -> Params:
         """Return the parts as plain values, so that a pickle outlives this class."""
         return {name: tuple(part) for name, part in vars(self).items() if part is not None}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.stored())
+
+    def __len__(self) -> int:
+        return len(self.stored())
+
+    def __getitem__(self, name: str) -> tuple[Callable[..., Any], bool]:
+        function, takes_weights, _ = self.stored()[name]
+        return function, takes_weights
+
+    def __setitem__(self, name: str, pair: tuple[Callable[..., Any], bool]) -> None:
+        if name not in vars(self):
+            raise ValueError(unknown("part", name, vars(self)))
+        function, takes_weights = pair
+        setattr(self, name, Part.of(function)._replace(takes_weights=takes_weights))
+
+    def __delitem__(self, name: str) -> None:
+        if name not in self:
+            raise KeyError(name)
+        setattr(self, name, None)
 
 
 class Traits(NamedTuple):

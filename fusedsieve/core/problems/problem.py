@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from ...base.errors import unknown
 from ...base.tables import encodable
 from ...base.types import Params, Weights
 from ...inputs.parameters import Parameter
@@ -133,9 +132,7 @@ class Problem:
     def _attach(self, part: str, function: Function) -> Function:
         if self.builtin:
             raise ValueError(f"{self.name} is built in and cannot be changed; register your own")
-        if part not in vars(self.parts):
-            raise ValueError(unknown("part", part, vars(self.parts)))
-        setattr(self.parts, part, Part.of(function))
+        self.parts[part] = function, Part.of(function).takes_weights
         return function
 
     def call(
