@@ -93,8 +93,10 @@ def _explained(direct: Direct) -> Explanation:
         (each.source, f"the lengths of {counted(len(each.groups), 'group')}")
         for each in reading.norms
     ]
-    rows += [(limit.source, _limit_in_words(limit)) for limit in limits if limit.sign > 0]
-    rows += [(source, "not read") for source in {id(u.source): u.source for u in unread}.values()]
+    sides = [(limit.source, _limit_in_words(limit)) for limit in limits]
+    sides += [(each.source, "not read") for each in unread]
+    # An equality, or a limit on a size, is read as two sides but written once.
+    rows += {(id(source), words): (source, words) for source, words in sides}.values()
     hidden = range(MOST_SHOWN * 10, len(rows) - MOST_SHOWN)  # Writing out a long loop takes long.
     terms = [
         ("…" if k in hidden else brief(source, 60), words) for k, (source, words) in enumerate(rows)

@@ -103,3 +103,17 @@ def test_blocks_follow_the_penalty_s_edges(solver):
 def test_a_point_with_no_loss_takes_the_level_before_it():
     problem = declared(loss=lambda mu, y: [1, 1, 0, 1, 1] @ cp.abs(y - mu))
     assert fs.solve(problem, [-3, -3, 99, 4, 4], lam2=0.1).mu.tolist() == [-3, -3, -3, 4, 4]
+
+
+@pytest.mark.parametrize(
+    ("constraint", "words"),
+    [
+        (lambda mu: cp.abs(mu) <= 3, "5 bounds"),
+        (lambda mu: cp.NonNeg(mu), "5 bounds"),
+        (lambda mu: mu[0] == mu[1], "1 order constraint"),
+        (lambda mu: cp.sum(mu) == 0, "not read"),
+    ],
+)
+def test_explain_lists_each_constraint_once(constraint, words):
+    found = fs.explain(declared(constraints=lambda mu: [constraint(mu)]), V[:5], lam2=1)
+    assert [read_as for _, read_as in found.terms[2:]] == [words]
