@@ -14,10 +14,11 @@ from ...base.types import EPS, Floats, Ints
 from ...solvers.separable.forest import rooted, solve_forest
 from ...solvers.separable.squares import shared_value
 from ..reading.algebra import unscaled
-from ..reading.atoms import SQUARE
+from ..reading.atoms import is_squared_line
 from ..reading.curves import Applied, Curve, Larger, Line
+from ..reading.entries import COUPLED
 from ..reading.points import Piece, Points, as_polynomial, polynomial_points
-from ..reading.record import Reading, columns_of, kinds_of_rows
+from ..reading.record import Reading, are_chain_steps, columns_of
 from ..reading.terms import Unread, is_concave
 from .plan import NoPlanError
 from .separable import FAR, INFEASIBLE
@@ -35,8 +36,7 @@ def _summand(places: Ints, curve: Curve) -> Summand:
         weight, outer = unscaled(curve)
         assert isinstance(outer, Applied)
         curve, penalty = outer.inner, outer.rule.penalty
-    core = unscaled(curve)[1]
-    is_square = isinstance(core, Applied) and core.rule is SQUARE and isinstance(core.inner, Line)
+    is_square = is_squared_line(unscaled(curve)[1])
     return Summand(places[order], curve, penalty, weight, curve.is_homogeneous, is_square)
 
 
@@ -45,14 +45,13 @@ def _steps(reading: Reading) -> list[Summand]:
     if unread := reading.unread + reading.unread_limits:
         raise NoPlanError(str(unread[0]))
     if reading.norms:
-        raise NoPlanError(str(Unread(reading.norms[0].source, "it ties several entries together")))
+        raise NoPlanError(str(Unread(reading.norms[0].source, COUPLED)))
     if ends is not None or reading.edges.ends is not None:
         raise NoPlanError("its steps do not all join neighbours on a chain")
     prices = Larger(Line(-up, 0.0), Line(down, 0.0))
     steps = [_summand(np.arange(n - 1), prices)] if up.any() or down.any() else []
     for term in reading.others:
-        are_steps = np.all(kinds_of_rows(term.rows)[1])
-        if not are_steps or np.any(np.diff(columns_of(term.rows)[:2], axis=0) != 1):
+        if not are_chain_steps(term.rows):
             raise NoPlanError(str(Unread(term.source, "it is not on single steps of a chain")))
         steps.append(_summand(columns_of(term.rows)[0], term.curve))
     return steps
@@ -65,7 +64,7 @@ def _minimisers(points: Points) -> tuple[Floats, Any]:
     free = np.zeros(points.size - 1)
     tree = rooted(Edges(points.size, None, free, free))
     assert tree is not None
-    slopes = [points.slopes(np.full(points.size, far), bounded=False) for far in (-FAR, FAR)]
+    slopes = [points.slopes_at(-FAR), points.slopes_at(FAR)]
     return solve_forest(points, tree), np.any(slopes, axis=0)
 
 

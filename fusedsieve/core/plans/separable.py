@@ -62,10 +62,9 @@ class SeparablePlan:
     def _bridged(self, x: Floats) -> Floats:
         """On a chain, give a point with no loss the level before it, where that costs the same."""
         _, ends, up, down = self._edges
-        slopes = (self._points.slopes(np.full(x.size, t), bounded=False) for t in (FAR, -FAR))
-        if ends is not None or (rising := next(slopes)).all():
+        if ends is not None or (rising := self._points.slopes_at(FAR)).all():
             return x
-        idle = (rising == 0) & (next(slopes) == 0)
+        idle = (rising == 0) & (self._points.slopes_at(-FAR) == 0)
         idle[1:-1] &= (up[1:] == up[:-1]) & (down[1:] == down[:-1])
         bridged = x[np.maximum.accumulate(np.where(idle, 0, np.arange(x.size)))]
         return bridged if self._is_feasible(bridged) else x

@@ -10,9 +10,9 @@ from ...certificates.evidence import Evidence
 from ..measures.tolerances import RELATIVE_GAP
 from ..problems.answer import Answer
 from ..reading.algebra import unscaled
-from ..reading.atoms import SQUARE
-from ..reading.curves import Applied, Line
-from ..reading.record import Reading, columns_of, kinds_of_rows
+from ..reading.atoms import is_squared_line
+from ..reading.curves import Line
+from ..reading.record import Reading, are_chain_steps, columns_of
 from .plan import NoPlanError, Plan
 
 
@@ -65,16 +65,12 @@ def springs(reading: Reading) -> Plan | None:
         return None
     for term in reading.others:
         factor, curve = unscaled(term.curve)
-        if not (
-            isinstance(curve, Applied) and curve.rule is SQUARE and isinstance(curve.inner, Line)
-        ):
+        if not (is_squared_line(curve) and are_chain_steps(term.rows)):
             return None
-        if np.any(curve.inner.offset) or not np.all(kinds_of_rows(term.rows)[1]):
+        assert isinstance(curve.inner, Line)
+        if np.any(curve.inner.offset):
             return None
-        tails, heads = columns_of(term.rows)[:2]
-        if np.any(heads - tails != 1):
-            return None
-        np.add.at(stiffness, tails, factor * curve.inner.scale**2)
+        np.add.at(stiffness, columns_of(term.rows)[0], factor * curve.inner.scale**2)
     if edges.up.any() or edges.down.any():
         return None
     return SpringsPlan(reading, found.weight, found.centre, stiffness)

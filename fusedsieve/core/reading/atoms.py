@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -135,6 +135,11 @@ def soft_largest(first: Curve, second: Curve) -> Curve:
     """Return log(exp(first) + exp(second))."""
     first, second = (second, first) if _constant(second) is not None else (first, second)
     return total(first, Applied(LOGISTIC, 0.0, total(second, scaled(-1.0, first))))
+
+
+def is_squared_line(curve: Curve) -> TypeGuard[Applied]:
+    """Tell whether a curve is (scale·t + offset)²."""
+    return isinstance(curve, Applied) and curve.rule is SQUARE and isinstance(curve.inner, Line)
 
 
 def _is_never_negative(curve: Curve) -> bool:

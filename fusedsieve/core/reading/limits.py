@@ -71,15 +71,15 @@ def constraint_limits(entries: Entries, constraint: Any) -> list[Limit]:
     """Read a constraint."""
     if kind_of(constraint) not in SIGNS:
         raise UnreadableError("only equations and inequalities are read")
-    limits = []
-    for sign in SIGNS[kind_of(constraint)]:
+    limits, signs = [], SIGNS[kind_of(constraint)]
+    is_equation = len(signs) == 2
+    for sign in signs:
         for part, at in _pieces(entries, constraint.expr, sign):
             if part.rows is None:
                 if np.any(part.offset > 0):
                     raise UnreadableError("it is false whatever the variables")
                 continue
             scale, offset = (np.broadcast_to(v, at.size) for v in (part.scale, part.offset))
-            is_equation = len(SIGNS[kind_of(constraint)]) == 2
             limits.append(
                 Limit(part.rows, scale, offset, constraint, at, sign if is_equation else 1)
             )
@@ -100,11 +100,9 @@ def domain_limits(term: Term) -> list[Limit]:
     for node in term.curve.nodes():
         if isinstance(node, Applied) and node.rule.least > -np.inf:
             if isinstance(node.inner, Line):
-                scale, offset = -node.inner.scale, node.rule.least - node.inner.offset
-                ends = (np.broadcast_to(values, size) for values in (scale, offset))
-                limits.append(
-                    Limit(term.rows, next(ends), next(ends), term.source, np.arange(size))
-                )
+                scale = np.broadcast_to(-node.inner.scale, size)
+                offset = np.broadcast_to(node.rule.least - node.inner.offset, size)
+                limits.append(Limit(term.rows, scale, offset, term.source, np.arange(size)))
             elif not np.all(unscaled(term.curve)[0]):
                 raise UnreadableError("it has a domain of its own where its weight is 0")
     return limits

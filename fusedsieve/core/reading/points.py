@@ -10,7 +10,7 @@ import numpy as np
 from ...base.types import Floats, Ints
 from .affine import Values, picked
 from .algebra import joined, scaled, unscaled
-from .atoms import SQUARE
+from .atoms import SQUARE, is_squared_line
 from .curves import Applied, Curve, Line, Size
 
 CHUNK = 1 << 14  # Entries evaluated at once, so that temporaries stay in the cache.
@@ -108,6 +108,10 @@ class Points:
             slopes[t >= self.upper] = np.inf
         return slopes
 
+    def slopes_at(self, level: float) -> Floats:
+        """Return each function's slope at one level, bounds aside."""
+        return self.slopes(np.full(self.size, level), bounded=False)
+
     @np.errstate(all="ignore")
     def bends(self, t: Floats) -> Floats:
         """Return each function's second derivative."""
@@ -157,7 +161,7 @@ def as_polynomial(points: Points) -> Polynomial | None:
             constant += np.broadcast_to(line.offset, piece.size).sum()
         elif isinstance(curve, Size) and not np.any(line.offset):
             piece.add_to(l1, factor * np.abs(line.scale))
-        elif isinstance(curve, Applied) and curve.rule is SQUARE:
+        elif is_squared_line(curve):
             flat = line.scale == 0
             if np.any(flat):
                 constant += np.broadcast_to(flat * factor * line.offset**2, piece.size).sum()

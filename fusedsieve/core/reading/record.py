@@ -36,6 +36,14 @@ def kinds_of_rows(rows: Rows) -> tuple[Any, Any]:
     return np.squeeze(is_short & (second == 0)), np.squeeze(is_short & (second == -1))
 
 
+def are_chain_steps(rows: Rows) -> bool:
+    """Tell whether every row is the difference of an entry and the next."""
+    if not np.all(kinds_of_rows(rows)[1]):
+        return False
+    tails, heads = columns_of(rows)[:2]
+    return bool(np.all(heads - tails == 1))
+
+
 def _where(mask: Any) -> Any:
     """Return an index for the rows that a mask picks, or None if it picks none."""
     return slice(None) if np.all(mask) else np.flatnonzero(mask) if np.any(mask) else None
