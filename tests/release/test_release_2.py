@@ -98,3 +98,11 @@ def test_parts_can_be_read_and_swapped_by_name(monkeypatch):
         patch.delitem(parts, "certificate")
         assert parts.certificate is None
     assert fs.solve("fusion", [0, 4], lam2=1).mu.tolist() == [1, 3]
+
+
+def test_a_problem_may_be_made_with_a_dict_of_parts():
+    ours = fs.problems()["fusion"]
+    parts = {"exact": (lambda y, lam2: fs.operators.prox_fusion(y, lam2), False)}
+    mine = fs.Problem("mine", ours.declaration, ours.parameters, parts=parts)
+    assert (mine.parts["exact"], mine.takes_weights) == (parts["exact"], True)
+    assert fs.solve(mine, [0, 4], lam2=1).mu.tolist() == [1, 3]

@@ -85,6 +85,12 @@ class Parts(MutableMapping[str, tuple[Callable[..., Any], bool]]):
         """Return the parts as plain values, so that a pickle outlives this class."""
         return {name: tuple(part) for name, part in vars(self).items() if part is not None}
 
+    def attach(self, name: str, part: Part) -> None:
+        """Set a part by its name."""
+        if name not in vars(self):
+            raise ValueError(unknown("part", name, vars(self)))
+        setattr(self, name, part)
+
     def __iter__(self) -> Iterator[str]:
         return iter(self.stored())
 
@@ -96,10 +102,8 @@ class Parts(MutableMapping[str, tuple[Callable[..., Any], bool]]):
         return function, takes_weights
 
     def __setitem__(self, name: str, pair: tuple[Callable[..., Any], bool]) -> None:
-        if name not in vars(self):
-            raise ValueError(unknown("part", name, vars(self)))
         function, takes_weights = pair
-        setattr(self, name, Part.of(function)._replace(takes_weights=takes_weights))
+        self.attach(name, Part.of(function)._replace(takes_weights=takes_weights))
 
     def __delitem__(self, name: str) -> None:
         if name not in self:

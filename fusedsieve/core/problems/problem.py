@@ -53,7 +53,10 @@ class Problem:
 
     def __post_init__(self) -> None:
         self.on_graph = any(spec.kind == "graph" for spec in self.parameters.values())
-        self.parts = self.parts or Parts(Part.of(self.declaration))
+        given: Any = self.parts
+        if not isinstance(given, Parts):
+            self.parts = Parts(Part.of(self.declaration))
+            self.parts.update({k: pair for k, pair in (given or {}).items() if k != "declaration"})
 
     def __call__(
         self, mu: Any, y: Any, *values: Any, weights: Weights = None, **params: Any
@@ -132,7 +135,7 @@ class Problem:
     def _attach(self, part: str, function: Function) -> Function:
         if self.builtin:
             raise ValueError(f"{self.name} is built in and cannot be changed; register your own")
-        self.parts[part] = function, Part.of(function).takes_weights
+        self.parts.attach(part, Part.of(function))
         return function
 
     def call(
