@@ -120,6 +120,15 @@ def declared(name="l2", loss=None, constraints=lambda mu: [], **traits):
     return fs.register(declaration, name=name, **traits)
 
 
+def minimising(formula, constraints=lambda mu: [], **traits):
+    """Register a user's problem with no parameters."""
+
+    def mine(mu, y):
+        return cp.Problem(cp.Minimize(formula(mu, y)), constraints(mu))
+
+    return fs.register(mine, **traits)
+
+
 def unread(name="l2", loss=None, **traits):
     """The same, with an idle constraint that leaves it to CVXPY."""
     return declared(name, loss, lambda mu: [cp.sum(mu) <= 1e3], **traits)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from draws import TIMES
 from numpy.testing import assert_allclose
+from support import minimising
 
 import fusedsieve as fs
 from fusedsieve import terms
@@ -16,15 +17,8 @@ from fusedsieve.kernels.segmentation import lifting
 from fusedsieve.solvers.lifting import search
 
 
-def problem_of(formula, constraints=lambda mu: [], **traits):
-    def mine(mu, y):
-        return cp.Problem(cp.Minimize(formula(mu, y)), constraints(mu))
-
-    return fs.register(mine, **traits)
-
-
 def on_steps(penalty, slope=None, power=1):
-    return problem_of(
+    return minimising(
         lambda mu, y: (
             terms.rss(y - mu)
             + terms.concave(
@@ -65,7 +59,7 @@ def test_it_matches_the_exact_solvers(seed):
 @pytest.mark.parametrize("seed", range(3 * TIMES))
 def test_a_capped_loss_matches_robust_potts(seed):
     y = signal(seed) + 15 * (np.arange(60) % 17 == 3)
-    problem = problem_of(
+    problem = minimising(
         lambda mu, y: (
             terms.concave((y - mu) ** 2, lambda t: np.minimum(t, 6.25))
             + 7 * terms.concave(cp.diff(mu), np.sign)
@@ -130,7 +124,7 @@ def test_nothing_on_a_grid_beats_it_or_its_bound(seed, names):
         k[name] for k, name in zip((LOSSES, STEPS, LIMITS), names, strict=True)
     )
     y = np.random.default_rng(seed).integers(-8, 9, 4) / 4
-    problem = problem_of(lambda mu, y: loss(mu, y) + step(cp.diff(mu)), limit)
+    problem = minimising(lambda mu, y: loss(mu, y) + step(cp.diff(mu)), limit)
     fit = fs.solve(problem, y, solver="global", allow_inexact=True)
     grid = np.array(np.meshgrid(*[np.arange(-8, 9) / 4] * 4)).reshape(4, -1).T
     grid = np.r_[[fit.mu], grid[allowed(grid)]]
@@ -223,7 +217,7 @@ def test_an_open_gap_is_reported(status):
     ],
 )
 def test_what_it_cannot_take_is_refused_and_the_default_still_answers(term, reason):
-    problem = problem_of(lambda mu, y: terms.rss(y - mu) + term(mu))
+    problem = minimising(lambda mu, y: terms.rss(y - mu) + term(mu))
     with pytest.raises(ValueError, match=reason):
         fs.solve(problem, signal(0), solver="global")
     assert reason in fs.explain(problem, signal(0)).reason
@@ -233,7 +227,7 @@ def test_what_it_cannot_take_is_refused_and_the_default_still_answers(term, reas
 def test_off_a_chain_the_data_are_among_the_starts():
     y = np.kron([[0.0, 10], [10, 0]], np.ones((2, 2)))
     edges = [(i, j) for i in range(16) for j in (i + 1, i + 4) if j < 16 and (j == i + 4 or j % 4)]
-    problem = problem_of(
+    problem = minimising(
         lambda mu, y: terms.rss(y - mu) + terms.concave(terms.differences(mu, edges=edges), np.sqrt)
     )
     fit = fs.solve(problem, y.ravel())
@@ -242,7 +236,7 @@ def test_off_a_chain_the_data_are_among_the_starts():
 
 
 def test_a_concave_term_in_a_constraint_is_refused():
-    problem = problem_of(
+    problem = minimising(
         lambda mu, y: terms.rss(y - mu), lambda mu: [terms.concave(mu, np.log1p) <= 1]
     )
     with pytest.raises(ValueError, match="in a constraint"):
@@ -250,7 +244,7 @@ def test_a_concave_term_in_a_constraint_is_refused():
 
 
 def test_a_concave_term_inside_another_is_not_called_optimal():
-    problem = problem_of(
+    problem = minimising(
         lambda mu, y: terms.rss(y - mu) + cp.maximum(terms.concave(cp.diff(mu), np.log1p), 1)
     )
     assert fs.solve(problem, signal(0, 12)).status == "local_optimum"
@@ -261,7 +255,7 @@ def test_a_concave_term_inside_another_is_not_called_optimal():
 @pytest.mark.parametrize("n", [2, 3, 40])
 def test_squared_steps_are_solved_as_clarabel_solves_them(n):
     y, (weights, stiffness) = signal(n, n), np.random.default_rng(n).uniform(0.1, 9, (2, n))
-    problem = problem_of(
+    problem = minimising(
         lambda mu, y: terms.rss(y - mu, weights) + stiffness[1:] @ cp.diff(mu) ** 2
     )
     fit = fs.solve(problem, y)

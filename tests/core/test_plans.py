@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from support import blocky, declared, lad
+from support import blocky, declared, lad, minimising
 
 import fusedsieve as fs
 from fusedsieve import terms
@@ -22,11 +22,7 @@ SECOND = np.diff(np.eye(40), 2, axis=0)
 
 def solved(formula, y, shape=None):
     """Solve by default, and check the answer against Clarabel's and by its certificate."""
-
-    def declaration(mu, y):
-        return cp.Problem(cp.Minimize(formula(mu, y)))
-
-    problem = fs.register(declaration, name="mine", shape=shape and (lambda y: shape))
+    problem = minimising(formula, shape=shape and (lambda y: shape))
     fit, theirs = fs.solve(problem, y), fs.solve(problem, y, solver="CLARABEL", allow_inexact=True)
     assert fs.explain(problem, y).fast
     assert fit.solver != "CLARABEL"

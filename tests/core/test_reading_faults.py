@@ -5,20 +5,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.sparse import csr_array
-from support import declared
+from support import declared, minimising
 
 import fusedsieve as fs
 from fusedsieve import terms
 
 V = np.random.default_rng(0).standard_normal(100) * np.repeat([1, 4], 50)
 ROUTES = pytest.mark.parametrize("solver", ["exact", "CLARABEL"])
-
-
-def minimising(formula, **traits):
-    def declaration(mu, y):
-        return cp.Problem(cp.Minimize(formula(mu, y)))
-
-    return fs.register(declaration, name="mine", **traits)
 
 
 def log_variance(mu, y):
