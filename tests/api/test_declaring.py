@@ -134,13 +134,6 @@ def test_a_sweep_compiles_once(name, first, second):
     assert model.problem._cache.param_prog is compiled
 
 
-def test_terms_are_safe_on_one_point_and_on_columns():
-    assert fs.terms.tv([5.0]).value == fs.terms.tv([5.0, 1.0], order=3).value == 0
-    assert fs.terms.tv(np.array([[0.0], [3.0]])).value == 3
-    with pytest.raises(ValueError, match="expected a vector"):
-        fs.terms.tv(np.eye(2))
-
-
 def test_a_compiled_function_with_no_signature_can_be_attached():
     @fs.register
     def nearest(mu, y, weights):

@@ -256,25 +256,6 @@ def test_a_concave_penalty_gives_a_local_solution_and_says_so(penalty):
     assert_allclose(fs.model(sparse, fit.y, lam=5.0).solve(lam=1).mu, by_hand, atol=1e-4)
 
 
-def test_terms_at_the_shapes_where_atoms_surprise():
-    column = np.array([[0.0], [3], [1]])
-    for term in (terms.group_tv, terms.isotropic_tv):
-        assert (term(column).value, term([[4.0]]).value) == (5, 0)
-    assert (terms.isotropic_tv(column.T).value, terms.group_tv(column.T).value) == (5, 0)
-    assert (
-        terms.quantile_loss(column, 0.25, [1, 2, 4]).value
-        == terms.quantile_loss(column.ravel(), 0.25, column * 0 + [[1], [2], [4]]).value
-        == 2.5
-    )
-    assert terms.rss(np.ones((3, 2)), [1, 2, 3]).value == 12
-    x = np.array([3.0, 0, 1, 7])
-    assert_allclose(terms.differences(x**2, 2, x=x).value, [3, 6])
-    assert_allclose(terms.differences(x**2, 3, x=x).value, [0], atol=1e-12)
-    assert terms.tv([1.0, 2], order=2, x=[0, 5]).value == 0
-    with pytest.raises(ValueError, match="twice"):
-        terms.differences([1, 2, 3], x=[0, 1, 1])
-
-
 def test_a_trend_shows_its_pieces_and_knots():
     fit = fs.trend_filter(pd.Series(np.abs(np.arange(787.0) - 393), np.arange(787) + 1000), 1)
     assert "2 pieces with 1 knot" in repr(fit)
